@@ -1,0 +1,333 @@
+"""The parts of a model. Each checks and normalises its input once, and cannot change afterwards."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from othfarm._types import Floats, Mask
+from othfarm.errors import InputError, abridged
+from othfarm.model.values import (
+    Binning,
+    common_binning,
+    frozen,
+    in_bins,
+    is_histogram,
+    non_negative,
+    numbers,
+    values,
+)
+
+COMBINATIONS = ("additive", "multiplicative")
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Systematic:
+    """The effect of one nuisance parameter on one sample. Equal names share the parameter.
+
+    Numbers and arrays are relative changes of the yield at +1σ and -1σ: 0.1 is +10%. Histograms, and
+    arrays with `absolute=True`, are the yields at ±1σ. `interpolation` and `combination` override the run's.
+    """
+
+    name: str
+    up: Floats
+    down: Floats
+    absolute: bool
+    interpolation: str | None
+    combination: str | None
+    _binning: Binning | None
+
+    def __init__(
+        self,
+        name: str,
+        up: Any,
+        down: Any,
+        *,
+        absolute: bool = False,
+        interpolation: str | None = None,
+        combination: str | None = None,
+    ) -> None:
+        what = f"systematic {_name(name, 'systematic')!r}"
+        if is_histogram(up) != is_histogram(down) and not absolute:
+            raise InputError(f"{what} has one histogram and one number; give two of a kind")
+        if combination not in (None, *COMBINATIONS):
+            raise InputError(f"{what} has combination {combination!r}; choose from {', '.join(COMBINATIONS)}")
+        high, low = values(up, f"the up variation of {what}"), values(down, f"the down variation of {what}")
+        vars(self).update(
+            name=name,
+            up=high.contents,
+            down=low.contents,
+            absolute=absolute or is_histogram(up),
+            interpolation=interpolation,
+            combination=combination,
+            _binning=common_binning(high.binning, low.binning, f"the down variation of {what}"),
+        )
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Factor:
+    """A multiplier with its own prior: a draw from `constraint` with nominal value 1 and uncertainty `width`.
+
+    Samples that name the same factor share the draw. One `width` gives one draw for all bins; an array
+    gives an independent draw in each bin. Without a `constraint`, the run's is used.
+    """
+
+    name: str
+    width: Floats
+    constraint: str | None
+
+    def __init__(self, name: str, width: Any, *, constraint: str | None = None) -> None:
+        what = f"the width of factor {_name(name, 'factor')!r}"
+        vars(self).update(name=name, width=non_negative(numbers(width, what), what), constraint=constraint)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Sample:
+    """One process in one channel: a number, an array with one yield per bin, or a histogram.
+
+    `stat` is the absolute statistical uncertainty; it defaults to a histogram's bin errors, else to 0.
+    `constraint` overrides the run's. The attribute `systematics` holds relative changes, however they were given.
+    """
+
+    name: str
+    yields: Floats
+    stat: Floats
+    systematics: tuple[Systematic, ...]
+    factors: tuple[Factor, ...]
+    constraint: str | None
+    latex: str | None
+    _binning: Binning | None
+    _notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        name: str,
+        yields: Any,
+        stat: Any = None,
+        systematics: Iterable[Systematic] = (),
+        *,
+        factors: Iterable[Factor] = (),
+        constraint: str | None = None,
+        latex: str | None = None,
+    ) -> None:
+        what = f"sample {_name(name, 'sample')!r}"
+        given = values(yields, f"the yield of {what}")
+        notes = list(given.notes)
+        nominal = _floored(given.contents, f"the yield of {what}", notes)
+        if stat is None:
+            if given.binning and given.errors is None:
+                raise InputError(
+                    f"the histogram of {what} has weights but no variances; use Weight storage, or give stat"
+                )
+            stat = 0.0 if given.errors is None else given.errors
+        stat = non_negative(numbers(stat, f"the stat of {what}"), f"the stat of {what}")
+        _check_size(stat, nominal, f"the stat of {what}")
+
+        binning, relative = given.binning, []
+        for systematic in _parts(systematics, Systematic, f"the systematics of {what}"):
+            where = f"systematic {systematic.name!r} of {what}"
+            binning = common_binning(binning, systematic._binning, where)
+            relative.append(_relative(systematic, nominal, where, notes))
+        for repeated in _repeated(s.name for s in relative):
+            notes.append(f"{what} has systematic {repeated!r} more than once; all apply, with one nuisance parameter")
+        factors = _parts(factors, Factor, f"the factors of {what}")
+        for factor in factors:
+            _check_size(factor.width, nominal, f"factor {factor.name!r} of {what}")
+
+        vars(self).update(
+            name=name,
+            yields=nominal,
+            stat=frozen(stat + np.zeros_like(nominal)),
+            systematics=tuple(relative),
+            factors=factors,
+            constraint=constraint,
+            latex=latex,
+            _binning=binning,
+            _notes=tuple(notes),
+        )
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Channel:
+    """A counting experiment or a distribution: its signal, its backgrounds and, unless blind, the observed counts.
+
+    `signal` and `backgrounds` each take one `Sample` or several. `binning` holds the edges of each axis if the
+    channel was built from histograms.
+    """
+
+    name: str
+    signal: tuple[Sample, ...]
+    backgrounds: tuple[Sample, ...]
+    data: Floats | None
+    latex: str | None
+    binning: Binning | None
+    _notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        name: str,
+        signal: Sample | Iterable[Sample] | None = None,
+        backgrounds: Sample | Iterable[Sample] = (),
+        data: Any = None,
+        *,
+        latex: str | None = None,
+    ) -> None:
+        what = f"channel {_name(name, 'channel')!r}"
+        signal = _parts(() if signal is None else signal, Sample, f"the signal of {what}")
+        backgrounds = _parts(backgrounds, Sample, f"the backgrounds of {what}")
+        samples = signal + backgrounds
+        if not samples:
+            raise InputError(f"{what} has no signal and no background")
+        binning = None
+        for sample in samples:
+            binning = common_binning(binning, sample._binning, f"sample {sample.name!r} of {what}")
+            _check_size(sample.yields, samples[0].yields, f"sample {sample.name!r} of {what}", or_one=False)
+        notes = [note for sample in samples for note in sample._notes]
+        notes += [f"more than one sample is named {n!r}; all are counted" for n in _repeated(s.name for s in samples)]
+
+        if data is not None:
+            given = values(data, f"the data of {what}")
+            binning = common_binning(binning, given.binning, f"the data of {what}")
+            _check_size(given.contents, samples[0].yields, f"the data of {what}", or_one=False)
+            data = frozen(np.floor(non_negative(given.contents, f"the data of {what}") + 0.5))
+            notes += given.notes
+            if (rounded := data != given.contents).any():
+                example = f"{given.contents[rounded][0]:.10g} became {data[rounded][0]:.0f}"
+                notes.append(f"the data is not a whole number{in_bins(rounded)} and was rounded ({example})")
+
+        vars(self).update(
+            name=name,
+            signal=signal,
+            backgrounds=backgrounds,
+            data=data,
+            latex=latex,
+            binning=binning,
+        )
+        if not self._used.all():
+            notes.append(f"signal but no background{in_bins(~self._used)}: left out, which can weaken the result")
+        if (empty := self._used & (_total(signal) > 0) & (_total(backgrounds) == 0)).any():
+            notes.append(
+                f"the nominal background is 0{in_bins(empty)}; the test statistic uses the mean of the drawn "
+                "background instead, or a tiny floor if that is 0 too"
+            )
+        vars(self)["_notes"] = tuple(f"{what}: {note}" for note in notes)
+
+    @property
+    def samples(self) -> tuple[Sample, ...]:
+        return self.signal + self.backgrounds
+
+    @property
+    def bins(self) -> int:
+        return len(self.samples[0].yields)
+
+    @property
+    def _used(self) -> Mask:
+        """The bins that take part. A histogram's bin with signal, and no background yield or stat, does not."""
+        if self.binning is None:
+            return np.ones(self.bins, dtype=bool)
+        return np.asarray(~_filled(self.signal, self.bins) | _filled(self.backgrounds, self.bins))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Model:
+    """The channels of an analysis. `warnings` lists what was adjusted or looks odd in the input."""
+
+    channels: tuple[Channel, ...]
+    warnings: tuple[str, ...]
+
+    def __init__(self, channels: Channel | Iterable[Channel]) -> None:
+        channels = _parts(channels, Channel, "the channels of a model")
+        if repeated := _repeated(channel.name for channel in channels):
+            raise InputError(f"more than one channel is named {repeated[0]!r}")
+        if not any(channel.signal for channel in channels):
+            raise InputError("no channel has a signal")
+        if not any((channel._used & (_total(channel.signal) > 0)).any() for channel in channels):
+            left_out = any(not channel._used.all() for channel in channels)
+            raise InputError(f"the signal yield is 0 in every bin{' that has a background' if left_out else ''}")
+        blind = [channel.name for channel in channels if channel.data is None]
+        if 0 < len(blind) < len(channels):
+            raise InputError(
+                f"no data in {abridged(blind)}; give data in every channel, or in none for a blind analysis"
+            )
+        _check_shared_factors(channels)
+        vars(self).update(channels=channels, warnings=tuple(note for channel in channels for note in channel._notes))
+
+    @property
+    def blind(self) -> bool:
+        return self.channels[0].data is None
+
+    def __repr__(self) -> str:
+        bins = sum(channel.bins for channel in self.channels)
+        names = abridged(channel.name for channel in self.channels)
+        return f"<Model: {bins} bin{'s' if bins > 1 else ''} in {names}{', blind' if self.blind else ''}>"
+
+
+def _name(name: object, kind: str) -> str:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"the first argument of a {kind} is its name, not {name!r:.60}")
+    return name
+
+
+def _parts(given: Part | Iterable[Part], kind: type[Part], what: str) -> tuple[Part, ...]:
+    parts: tuple[Any, ...] = tuple(given) if isinstance(given, Iterable) and not is_histogram(given) else (given,)
+    for part in parts:
+        if not isinstance(part, kind):
+            raise InputError(f"{what} must be given as {kind.__name__}(...), not as {type(part).__name__}")
+    return parts
+
+
+def _repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+def _total(samples: Iterable[Sample]) -> Floats:
+    return np.asarray(sum(sample.yields for sample in samples), dtype=np.float64)
+
+
+def _filled(samples: Iterable[Sample], bins: int) -> Mask:
+    return sum((sample.yields + sample.stat for sample in samples), np.zeros(bins)) > 0
+
+
+def _check_size(array: Floats, nominal: Floats, what: str, or_one: bool = True) -> None:
+    if len(array) != len(nominal) and not (or_one and len(array) == 1):
+        raise InputError(f"{what} has {len(array)} bin{'s' if len(array) > 1 else ''} instead of {len(nominal)}")
+
+
+def _floored(yields: Floats, what: str, notes: list[str]) -> Floats:
+    if yields.min() < 0:
+        notes.append(f"{what} is negative{in_bins(yields < 0)}, and is treated as 0")
+        return frozen(np.maximum(yields, 0.0))
+    return yields
+
+
+def _relative(systematic: Systematic, nominal: Floats, what: str, notes: list[str]) -> Systematic:
+    for side in systematic.up, systematic.down:
+        _check_size(side, nominal, what, or_one=not systematic.absolute)
+    if not systematic.absolute:
+        return systematic
+    up, down = (
+        np.divide(
+            _floored(side, f"the {label} yield for {what}", notes), nominal, np.ones_like(side), where=nominal > 0
+        )
+        for label, side in (("up", systematic.up), ("down", systematic.down))
+    )
+    return Systematic(
+        systematic.name, up - 1, down - 1, interpolation=systematic.interpolation, combination=systematic.combination
+    )
+
+
+def _check_shared_factors(channels: Iterable[Channel]) -> None:
+    seen: dict[str, Factor] = {}
+    for channel in channels:
+        for sample in channel.samples:
+            for factor in sample.factors:
+                first = seen.setdefault(factor.name, factor)
+                if first.constraint != factor.constraint or not np.array_equal(first.width, factor.width):
+                    raise InputError(
+                        f"factor {factor.name!r} of sample {sample.name!r} in channel {channel.name!r} "
+                        "has another width or constraint than where it first appears"
+                    )

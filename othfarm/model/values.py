@@ -1,0 +1,122 @@
+"""Numbers, arrays and histograms as checked, read-only arrays with one entry per bin."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from othfarm._types import Floats, Mask
+from othfarm.errors import InputError, abridged
+
+LARGEST = 1e15
+"""Bound on any input number. Counts are held in float64, which has whole numbers up to 9e15."""
+
+VISIBLE_SHARE = 1e-3
+"""Under- and overflow above this share of a histogram's content earn a warning."""
+
+Binning = tuple[tuple[float, ...], ...]
+"""The bin edges of each axis of a histogram."""
+
+
+@dataclass(frozen=True)
+class Values:
+    """What one number, array or histogram says."""
+
+    contents: Floats
+    errors: Floats | None = None
+    binning: Binning | None = None
+    notes: tuple[str, ...] = ()
+
+
+def is_histogram(source: object) -> bool:
+    """Whether this follows the UHI plotting protocol, as `hist` and uproot objects do."""
+    return all(hasattr(source, name) for name in ("values", "variances", "axes"))
+
+
+def values(source: Any, what: str) -> Values:
+    """Read a number, a one-dimensional array or a histogram. `what` names it in messages."""
+    if is_histogram(source):
+        return _histogram(source, what)
+    return Values(numbers(source, what))
+
+
+def numbers(source: Any, what: str) -> Floats:
+    """A read-only copy of a number or array, finite and of sane size."""
+    try:
+        given = np.asarray(source)
+        if given.dtype.kind not in "iuf" or np.ma.is_masked(source):
+            raise TypeError
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a number or an array of numbers, not {source!r:.60}") from None
+    array = np.array(given, dtype=np.float64, ndmin=1)
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{what} must hold one number per bin, but has shape {array.shape}")
+    if not np.abs(array).max() <= LARGEST:
+        bad = ~(np.abs(array) <= LARGEST)
+        raise InputError(f"{what} is {array[bad][0]:g}{in_bins(bad)}; it must be finite and at most {LARGEST:g}")
+    array += 0.0  # -0 becomes 0, so that equal models have equal hashes
+    return frozen(array)
+
+
+def non_negative(array: Floats, what: str) -> Floats:
+    if array.min() < 0:
+        raise InputError(f"{what} is negative ({array[array < 0][0]:g}){in_bins(array < 0)}")
+    return array
+
+
+def frozen(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array
+
+
+def in_bins(mask: Mask) -> str:
+    """' in bins 2, 5', counting from 1 as ROOT does; nothing for a single bin."""
+    if mask.size == 1:
+        return ""
+    return f" in bin{'s' if mask.sum() > 1 else ''} {abridged(str(i + 1) for i in np.flatnonzero(mask))}"
+
+
+def common_binning(first: Binning | None, second: Binning | None, what: str) -> Binning | None:
+    """The binning that two things share, where either may have none."""
+    if first is None or second is None or first == second:
+        return first or second
+    # Edges that went through float32 differ from the same edges in float64.
+    if [len(axis) for axis in first] == [len(axis) for axis in second] and all(
+        np.allclose(a, b, rtol=2e-7, atol=1e-6 * np.diff(a).min()) for a, b in zip(first, second, strict=True)
+    ):
+        return first
+    counts_differ = [len(axis) for axis in first] != [len(axis) for axis in second]
+    detail = f"{_described(second)}, against {_described(first)}"
+    if not counts_differ and _described(first) == _described(second):
+        detail = f"both have {_described(first)}, but the inner edges differ"
+    raise InputError(f"{what} has another binning: {detail}")
+
+
+def _described(binning: Binning) -> str:
+    return " by ".join(f"{len(axis) - 1} bins from {axis[0]:g} to {axis[-1]:g}" for axis in binning)
+
+
+def _histogram(histogram: Any, what: str) -> Values:
+    if getattr(histogram, "kind", "COUNT") != "COUNT":
+        raise InputError(f"{what} is a profile: it holds means, not yields")
+    contents = numbers(np.ravel(histogram.values()), what)
+    variances = histogram.variances()
+    errors = None
+    if variances is not None:
+        # A histogram without squared weights gives its contents as variances, negative ones too.
+        variances = numbers(np.ravel(variances), f"the variance of {what}")
+        errors = frozen(np.sqrt(non_negative(np.where(variances == contents, abs(variances), variances), what)))
+    notes = []
+    inside = np.abs(contents).sum()
+    outside = np.abs(np.asarray(histogram.values(flow=True), dtype=np.float64)).sum() - inside
+    if outside > VISIBLE_SHARE * (inside + outside):
+        notes.append(
+            f"{outside / (inside + outside):.1%} of {what} lies in under- or overflow bins, which are not used"
+        )
+    return Values(contents, errors, tuple(_edges(axis) for axis in histogram.axes), tuple(notes))
+
+
+def _edges(axis: Any) -> tuple[float, ...]:
+    if axis.traits.discrete:
+        return tuple(float(i) for i in range(len(axis) + 1))
+    return tuple(np.asarray(axis.edges() if callable(axis.edges) else axis.edges, dtype=np.float64).tolist())
