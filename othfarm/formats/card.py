@@ -1,0 +1,179 @@
+"""The card format of the OpTHyLiC paper: counting cards and both histogram syntaxes."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from othfarm.errors import InputError, nearest_first
+from othfarm.formats.root import RootFiles
+from othfarm.formats.text import looks_numeric, number, read_lines
+from othfarm.model import Channel, Sample, Systematic
+
+_MOST_ERRORS = 20
+
+
+class _Tag(NamedTuple):
+    usage: str
+    fields: tuple[int, ...]  # the allowed numbers of fields; none if the rest of the line is one text
+    parents: tuple[str, ...] = ()
+    once: bool = True
+
+
+_TAGS = {
+    "+sig": _Tag("NAME YIELD [STAT]", (2, 3)),
+    "+bg": _Tag("NAME YIELD [STAT]", (2, 3), once=False),
+    "+data": _Tag("COUNT", (1,)),
+    "+setup": _Tag("", (0,)),
+    "+nameLaTeX": _Tag("TEXT", ()),
+    ".syst": _Tag("NAME UP DOWN", (3,), ("+sig", "+bg"), once=False),
+    ".nameLaTeX": _Tag("TEXT", (), ("+sig", "+bg")),
+    ".directory": _Tag("FOLDER", (), ("+setup",)),
+    ".histoName": _Tag("NAME", (), ("+setup",)),
+}
+_SPELLINGS = {tag.lower(): tag for tag in _TAGS}
+_COMMENT = re.compile(r"(?:^|\s)#.*")
+_FIELD = re.compile(r'(?:"[^"]*"|\S)+')
+_FILE_AND_NAME = re.compile(r"(.+)\(([^()]+)\)")
+
+
+@dataclass
+class _Line:
+    """A tagged line. One that starts with + holds the . lines below it."""
+
+    number: int
+    tag: str
+    fields: list[str]
+    children: list["_Line"] = field(default_factory=list)
+
+    def text_of(self, tag: str) -> str | None:
+        return next((child.fields[0] for child in self.children if child.tag == tag), None)
+
+    def tagged(self, *tags: str) -> list["_Line"]:
+        return [child for child in self.children if child.tag in tags]
+
+
+def read_card(path: Path, name: str, root_files: RootFiles) -> Channel:
+    return _Card(path, root_files).channel(name)
+
+
+class _Card:
+    def __init__(self, path: Path, root_files: RootFiles) -> None:
+        self._path, self._root_files = path, root_files
+        self._errors: list[tuple[int, str]] = []
+        self._top = self._parse(read_lines(path))
+        self._setup = next(iter(self._top.tagged("+setup")), _Line(0, "+setup", []))
+
+    def channel(self, name: str) -> Channel:
+        samples: dict[str, list[Sample]] = {"+sig": [], "+bg": []}
+        first: list[Sample] = []
+        data = None
+        for line in self._top.tagged("+sig", "+bg"):
+            systematics = self._systematics(line)
+            with self._at(line.number):
+                sample = self._sample(line, systematics)
+                Channel(name, backgrounds=[*first, sample])  # a mismatch with the first sample names this line
+                first = first or [sample]
+                samples[line.tag].append(sample)
+        for line in self._top.tagged("+data"):
+            with self._at(line.number):
+                data = self._source(line.fields[0], "the data")
+                if first:
+                    Channel(name, backgrounds=first, data=data)
+        if self._errors:
+            messages = [f"{self._path}:{n}: {message}" for n, message in sorted(self._errors)]
+            rest = [f"{self._path}: and {len(messages) - _MOST_ERRORS} more errors"] * (len(messages) > _MOST_ERRORS)
+            raise InputError("\n".join(messages[:_MOST_ERRORS] + rest))
+        if not first:
+            raise InputError(f"{self._path}: no +sig or +bg line")
+        return Channel(name, samples["+sig"], samples["+bg"], data, latex=self._top.text_of("+nameLaTeX"))
+
+    @contextmanager
+    def _at(self, line: int) -> Iterator[None]:
+        """Record an error against this line, and go on to find the others."""
+        try:
+            yield
+        except InputError as error:
+            self._errors.append((line, str(error)))
+
+    def _parse(self, lines: list[str]) -> _Line:
+        top = block = _Line(0, "", [])
+        for n, raw in enumerate(lines, 1):
+            if not (words := _COMMENT.sub("", raw).split(None, 1)):
+                continue
+            line = _Line(n, _SPELLINGS.get(words[0].lower(), words[0]), [])
+            parent = block if line.tag.startswith(".") else top
+            if line.tag.startswith("+") and line.tag != "+nameLaTeX":
+                block = line  # even a faulty line owns the lines below it, so that they go to no other sample
+            with self._at(n):
+                line.fields = _fields(line.tag, "".join(words[1:]).strip())
+                _check_place(line, parent)
+                parent.children.append(line)
+        return top
+
+    def _systematics(self, sample: _Line) -> list[tuple[int, Systematic]]:
+        found = []
+        for line in sample.tagged(".syst"):
+            with self._at(line.number):
+                name, up, down = line.fields
+                sides = self._source(up, "the up variation", True), self._source(down, "the down variation", True)
+                found.append((line.number, Systematic(name, *sides)))
+        return found
+
+    def _sample(self, line: _Line, systematics: list[tuple[int, Systematic]]) -> Sample:
+        name, source, *rest = line.fields
+        if looks_numeric(name) and not rest and looks_numeric(source) and not name.isdigit():
+            raise InputError(f"the sample's name is the number {name}; write {line.tag} {_TAGS[line.tag].usage}")
+        yields = self._source(source, "the yield")
+        if rest and not isinstance(yields, float):
+            raise InputError(f"a histogram brings its own stat; remove {rest[0]!r:.60}")
+        stat = number(rest[0], "the stat") if rest else None
+        try:
+            return Sample(name, yields, stat, [s for _, s in systematics], latex=line.text_of(".nameLaTeX"))
+        except InputError:
+            bare = Sample(name, yields, stat)
+            for n, systematic in systematics:
+                with self._at(n):
+                    Sample(name, yields, stat, [systematic])
+            return bare
+
+    def _source(self, text: str, what: str, percent: bool = False) -> Any:
+        """A number, FILE(HISTOGRAM), or a FILE that holds the histogram named under +setup."""
+        if looks_numeric(text):
+            return number(text, what, percent)
+        if named := _FILE_AND_NAME.fullmatch(text):
+            file, histogram = named.groups()
+        elif common := self._setup.text_of(".histoName"):
+            file, histogram = text, common
+        elif text.lower().endswith(".root"):
+            raise InputError(f"no histogram is named for {text}; write {text}(NAME), or give .histoName under +setup")
+        else:
+            return number(text, what, percent)
+        relative = Path(os.path.expanduser(self._setup.text_of(".directory") or ""), os.path.expanduser(file))  # noqa: PTH111
+        places = list(dict.fromkeys([self._path.parent / relative, relative]))
+        if (path := next((place for place in places if os.path.isfile(place)), None)) is None:  # noqa: PTH113
+            raise InputError(f"no file for {what}: looked for {' and '.join(map(str, places))}")
+        return self._root_files.histogram(path, histogram)
+
+
+def _fields(tag: str, rest: str) -> list[str]:
+    if tag not in _TAGS:
+        raise InputError(f"unknown tag {tag!r:.40}; the tags are {nearest_first(tag[:40], _TAGS)}")
+    usage, allowed, *_ = _TAGS[tag]
+    fields = [text.replace('"', "") for text in _FIELD.findall(rest)]
+    if not allowed and rest:
+        return [rest if tag.endswith("LaTeX") else rest.strip('"')]
+    if len(fields) not in allowed:
+        raise InputError(f"expected '{f'{tag} {usage}'.strip()}', but found {len(fields)} fields after {tag}")
+    return fields
+
+
+def _check_place(line: _Line, parent: _Line) -> None:
+    rule = _TAGS[line.tag]
+    if rule.parents and parent.tag not in rule.parents and (parent.tag in _TAGS or not parent.tag):
+        raise InputError(f"{line.tag} must follow a {' or '.join(rule.parents)} line")
+    if rule.once and (earlier := parent.tagged(line.tag)):
+        raise InputError(f"a second {line.tag}; the first is on line {earlier[0].number}")
