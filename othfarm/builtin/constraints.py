@@ -1,0 +1,98 @@
+"""The paper's five constraints, each as the yield at the quantile of a standard normal z."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from othfarm._types import Floats
+from othfarm.numerics.chebyshev import LogSeries
+from othfarm.numerics.jit import kernel
+from othfarm.numerics.normal import quantile, tail
+from othfarm.registry import Constraint, Transform
+
+
+def normal(z: Floats, nominal: Floats, stat: Floats) -> Floats:
+    """A normal distribution truncated at zero. It also takes a nominal yield of zero."""
+    from scipy.special import ndtr, ndtri
+
+    kept = ndtr(nominal / stat)
+    below, above = ndtr(-nominal / stat) + ndtr(z) * kept, ndtr(-z) * kept
+    return np.maximum(nominal + stat * np.where(below < above, ndtri(below), -ndtri(above)), 0.0)
+
+
+def lognormal(z: Floats, nominal: Floats, stat: Floats) -> Floats:
+    return np.exp(_log_lognormal(z, nominal, stat))
+
+
+def gamma(extra_shape: float, z: Floats, nominal: Floats, stat: Floats) -> Floats:
+    return np.exp(_log_gamma(extra_shape, z, nominal, stat))
+
+
+def _log_lognormal(z: Floats, nominal: Floats, stat: Floats) -> Floats:
+    variance = np.logaddexp(0.0, 2 * (np.log(stat) - np.log(nominal)))
+    return np.asarray(np.log(nominal) - variance / 2 + np.sqrt(variance) * z)
+
+
+def _log_gamma(extra_shape: float, z: Floats, nominal: Floats, stat: Floats) -> Floats:
+    """The logarithm stays finite for the small shapes whose lower quantiles underflow."""
+    from scipy.special import gammainccinv, gammaincinv, gammaln, log_ndtr, ndtr
+
+    log_ratio = np.clip(np.log(nominal) - np.log(stat), -100, 100)
+    z, shape = np.broadcast_arrays(z, np.exp(2 * log_ratio) + extra_shape)
+    # At both extremes an expansion is exact to rounding, and SciPy's inverse is slow or loses digits.
+    log_x = np.array((log_ndtr(z) + gammaln(shape + 1)) / shape)
+    large = shape > 1e5
+    a, w = shape[large], z[large] / np.sqrt(shape[large])
+    log_x[large] = np.log(a) + np.log1p(
+        w + (w**2 - 1 / a) / 3 + w * (w**2 - 7 / a) / 36 - (3 * w**4 + 7 * w**2 / a - 16 / a**2) / 810
+    )
+    between = ~large & (log_x > -40)
+    lower, upper = between & (z < 0), between & (z >= 0)
+    log_x[lower] = np.log(gammaincinv(shape[lower], ndtr(z[lower])))
+    log_x[upper] = np.log(gammainccinv(shape[upper], ndtr(-z[upper])))
+    return np.asarray(log_x + np.log(nominal) - 2 * log_ratio)
+
+
+@kernel
+def _truncated_normal(values: Floats, nominal: Floats, stat: Floats) -> None:
+    for row in range(len(values)):
+        centre, width, z = nominal[row], stat[row], values[row]
+        cut = tail(centre / width)
+        if cut < 1e-30:
+            for i in range(len(z)):
+                z[i] = max(centre + width * z[i], 0.0)
+            continue
+        for i in range(len(z)):
+            z[i] = np.copysign(tail(z[i]), z[i])
+        for i in range(len(z)):
+            below = cut + (1.0 - cut) * (1.0 - z[i] if z[i] > 0.0 else -z[i])
+            above = (1.0 - cut) * (z[i] if z[i] > 0.0 else 1.0 + z[i])
+            z[i] = max(centre + width * quantile(below, above), 0.0)
+
+
+def _draw_normal(nominal: Floats, stat: Floats, values: Floats) -> None:
+    _truncated_normal(values, nominal, stat)
+
+
+def _compiled_normal(nominal: Floats, stat: Floats) -> Transform:
+    return partial(_draw_normal, nominal, stat)
+
+
+def _series(logarithm: Callable[[Floats, Floats, Floats], Floats]) -> Callable[[Floats, Floats], Transform]:
+    return partial(LogSeries, logarithm)
+
+
+def _gamma_constraint(prior: str, extra_shape: float, alias: str) -> Constraint:
+    return Constraint(
+        f"gamma-{prior}", partial(gamma, extra_shape), (alias,), _series(partial(_log_gamma, extra_shape))
+    )
+
+
+CONSTRAINTS = (
+    Constraint("lognormal", lognormal, ("StatLogN",), _series(_log_lognormal)),
+    Constraint("normal", normal, ("StatNormal",), _compiled_normal),
+    _gamma_constraint("uniform", 1.0, "StatGammaUni"),
+    _gamma_constraint("jeffreys", 0.5, "StatGammaJeffreys"),
+    _gamma_constraint("hyperbolic", 0.0, "StatGammaHyper"),
+)

@@ -1,0 +1,54 @@
+"""NumPy's bit generators, and a vectorised SFC64 as the default."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from othfarm._types import Bits
+from othfarm.numerics.jit import kernel
+from othfarm.registry import Engine
+
+LANES = 64
+
+
+def _numpy_words(generator: Callable[..., np.random.BitGenerator], seed: np.random.SeedSequence, out: Bits) -> None:
+    out[:] = generator(seed).random_raw(len(out))
+
+
+def _mt19937(seed: np.random.SeedSequence, out: Bits) -> None:
+    halves = np.random.MT19937(seed).random_raw(2 * len(out))
+    np.bitwise_or(halves[0::2] << np.uint64(32), halves[1::2], out=out)
+
+
+def _sfc64_lanes(seed: np.random.SeedSequence, out: Bits) -> None:
+    """Interleave independent SFC64 generators, each started the way NumPy starts one."""
+    _sfc64(np.asarray(seed.generate_state(3 * LANES, np.uint64), dtype=np.uint64).reshape(3, LANES), out)
+
+
+@kernel
+def _sfc64(state: Bits, out: Bits) -> None:
+    a, b, c = state[0], state[1], state[2]
+    spare = np.empty(LANES, np.uint64)
+    for step in range(-12, (len(out) + LANES - 1) // LANES):
+        whole = 0 <= step < len(out) // LANES
+        words = out[step * LANES :] if whole else spare
+        counter = np.uint64(step + 13)
+        for i in range(LANES):
+            word = a[i] + b[i] + counter
+            a[i] = b[i] ^ (b[i] >> np.uint64(11))
+            b[i] = c[i] + (c[i] << np.uint64(3))
+            c[i] = ((c[i] << np.uint64(24)) | (c[i] >> np.uint64(40))) + word
+            words[i] = word
+    for i in range(len(out) % LANES):
+        out[len(out) // LANES * LANES + i] = spare[i]
+
+
+ENGINES = (
+    Engine("sfc64x64", _sfc64_lanes),
+    Engine("sfc64", partial(_numpy_words, np.random.SFC64)),
+    Engine("pcg64", partial(_numpy_words, np.random.PCG64)),
+    Engine("pcg64dxsm", partial(_numpy_words, np.random.PCG64DXSM)),
+    Engine("philox", partial(_numpy_words, np.random.Philox)),
+    Engine("mt19937", _mt19937, aliases=("STD_mt19937", "TR3")),
+)

@@ -1,0 +1,19 @@
+"""The pluggy hooks that supply interpolations, constraints and engines, and the look-up by name."""
+
+from othfarm.registry.hooks import Accumulate, Constraint, Engine, Interpolation, Terms, Transform, hookimpl
+from othfarm.registry.lookup import constraint, engine, interpolation, manager, plain_name
+
+__all__ = [
+    "Accumulate",
+    "Constraint",
+    "Engine",
+    "Interpolation",
+    "Terms",
+    "Transform",
+    "constraint",
+    "engine",
+    "hookimpl",
+    "interpolation",
+    "manager",
+    "plain_name",
+]
