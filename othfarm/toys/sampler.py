@@ -1,0 +1,123 @@
+"""From a seed and a chunk index to each toy's nuisance parameters and expected yields."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from othfarm import registry
+from othfarm._types import Floats, Ints
+from othfarm.errors import RunError
+from othfarm.numerics.elementary import fma
+from othfarm.numerics.jit import TILE, kernel
+from othfarm.numerics.normal import quantile, uniform
+from othfarm.toys import uncompiled
+from othfarm.toys.layout import NO_ROW, Layout
+from othfarm.toys.schemes import Schemes
+
+STREAM_VERSION = 1
+"""Raise this with any change that gives other toys, or other counts, for the same model, settings and seed."""
+
+_PURPOSE = 0  # the first spawn key; streams that must be independent of these toys take another
+_LARGEST_CHUNK = 2048
+_CHUNK_VALUES = 2**18
+
+
+class Chunk:
+    """The arrays of one chunk, with toys along the last axis. They are reused from chunk to chunk.
+
+    `u` and `z` are each bin's uniform, which fixes its counts, and the normal quantile of that uniform.
+    """
+
+    def __init__(self, layout: Layout, toys: int) -> None:
+        self.bits = np.empty((layout.rows, toys), dtype=np.uint64)
+        self.rows = np.empty((layout.rows, toys))
+        self.scale = np.empty((len(layout.stat), toys))
+        self.means = np.empty((2 * layout.bins, toys))
+        self.background, self.signal = self.means[: layout.bins], self.means[layout.bins :]
+        self.u, self.z = np.empty((layout.bins, toys)), self.rows[-layout.bins :]
+
+
+class Sampler:
+    """Toy number n is the same whichever process draws it, and whatever is done with it."""
+
+    def __init__(self, layout: Layout, schemes: Schemes, seed: int) -> None:
+        self.layout, self.seed = layout, seed
+        self.chunk_size = min(max(2 ** int(math.log2(_CHUNK_VALUES / layout.rows)), TILE), _LARGEST_CHUNK)
+        self._engine = registry.engine(schemes.engine)
+        self._cut = 0.0 if schemes.eta_cut is None else math.erfc(schemes.eta_cut / math.sqrt(2)) / 2
+        self._transforms = [
+            (rows, (constraint.compiled or partial(uncompiled.transform, constraint))(nominal, stat))
+            for constraint, rows, nominal, stat in layout.draws
+        ]
+        self._accumulators = [
+            (interpolation.compiled or partial(uncompiled.accumulate, interpolation))(terms)
+            for interpolation, terms in layout.terms
+        ]
+
+    def chunks(self, toys: range) -> Iterator[tuple[Chunk, int, int]]:
+        """Each chunk that holds some of these toys, with the start and stop of that part within it."""
+        size, etas = self.chunk_size, len(self.layout.parameters)
+        chunk = Chunk(self.layout, size)
+        for index in range(toys.start // size, -(-toys.stop // size)):
+            self._engine.function(np.random.SeedSequence(self.seed, spawn_key=(_PURPOSE, index)), chunk.bits.ravel())
+            _variates(chunk.bits.view(np.int64), etas, self._cut, chunk.rows, chunk.u)
+            self.fill_means(chunk)
+            yield chunk, max(toys.start - index * size, 0), min(toys.stop - index * size, size)
+
+    def fill_means(self, chunk: Chunk) -> None:
+        """Turn the chunk's normal variates into expected yields per bin."""
+        for rows, transform in self._transforms:
+            transform(chunk.rows[rows])
+        chunk.scale.fill(1.0)
+        for accumulate in self._accumulators:
+            accumulate(chunk.rows[: len(self.layout.parameters)], chunk.scale)
+        if _add_cells(chunk.rows, chunk.scale, chunk.means, *self.layout.cells):
+            raise RunError("a drawn yield is not finite; look for a variation that is far too large")
+
+
+@kernel
+def _variates(bits: Ints, etas: int, cut: float, rows: Floats, u: Floats) -> None:
+    """Standard normals in every row, with the probability `cut` removed from each tail of the first `etas`."""
+    for row in range(len(bits)):
+        words, out = bits[row], rows[row]
+        removed = cut if row < etas else 0.0
+        for i in range(len(words)):
+            out[i] = uniform(words[i])
+        if row >= len(bits) - len(u):
+            kept = u[row - (len(bits) - len(u))]
+            for i in range(len(words)):
+                kept[i] = out[i]
+        for i in range(len(words)):
+            out[i] = quantile(
+                fma(out[i], 1.0 - 2.0 * removed, removed), fma(1.0 - out[i], 1.0 - 2.0 * removed, removed)
+            )
+
+
+@kernel
+def _add_cells(
+    rows: Floats, scale: Floats, means: Floats, target: Ints, nominal: Floats, row: Ints, starts: Ints, factors: Ints
+) -> int:
+    """Sum the cells into `means`, and count the results that are not finite."""
+    flat = means.ravel()
+    for i in range(len(flat)):
+        flat[i] = 0.0
+    for n in range(len(target)):
+        out, values = means[target[n]], scale[n]
+        for k in range(starts[n], starts[n + 1]):
+            factor = rows[factors[k]]
+            for i in range(len(out)):
+                values[i] *= factor[i]
+        if row[n] == NO_ROW:
+            fixed = nominal[n]
+            for i in range(len(out)):
+                out[i] = fma(fixed, values[i], out[i])
+        else:
+            drawn = rows[row[n]]
+            for i in range(len(out)):
+                out[i] = fma(drawn[i], values[i], out[i])
+    bad = 0
+    for i in range(len(flat)):
+        bad += not abs(flat[i]) < 1e200
+    return bad
