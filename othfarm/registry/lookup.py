@@ -42,9 +42,13 @@ def plain_name(name: object) -> str:
     return str(name).lower().removeprefix("oth::")
 
 
+def _names(entry: Interpolation | Constraint | Engine) -> set[str]:
+    return {plain_name(name) for name in (entry.name, *entry.aliases)}
+
+
 def _find(kind: str, name: str, offers: Iterable[Iterable[Entry]]) -> Entry:
     entries: list[Entry] = [entry for offer in offers for entry in offer]
-    found = [e for e in entries if plain_name(name) in {plain_name(e.name), *map(plain_name, e.aliases)}]
+    found = [entry for entry in entries if plain_name(name) in _names(entry)]
     if not found:
         raise InputError(
             f"unknown {kind} {name!r}; choose from {nearest_first(str(name), (e.name for e in entries), 30)}"
