@@ -5,6 +5,9 @@ values of μ are tried, and never falls as the mean rises.
 
 Small means sum the series, many toys at a time. Large means use the normal expansion of M. Giles, ACM TOMS
 42 (2016) 7, and go back to the series for the few toys that land within its error of a step.
+
+Both tails are exact out to |z| = 15. The lower one is read from u, which must keep its relative precision there.
+The upper one is read from z, so u may round to 1.
 """
 
 import math
@@ -14,11 +17,14 @@ import numpy as np
 from othfarm._types import Floats
 from othfarm.numerics.elementary import exp, fma, log
 from othfarm.numerics.jit import TILE, inlined
+from othfarm.numerics.normal import tail
 
 _SMALL = 12.0
 _STEPS = 8  # terms of the series per pass over a tile
 _STRAGGLERS = 2  # so few unfinished toys are cheaper one by one than with another pass
 _UNDECIDED = -1.0
+_FAR = 5.5  # above this z, rounding in a sum that starts from k = 0 is no longer negligible beside 1 - u
+_LARGE = 600.0  # below this mean, exp(-mean) is far from underflow
 
 
 @inlined
@@ -27,7 +33,7 @@ def invert(mean: Floats, u: Floats, z: Floats, count: Floats, term: Floats, rest
     small = 0
     for i in range(TILE):
         small += mean[i] <= _SMALL
-    undecided = _by_series(mean, u, count, term, rest) if small else 0
+    undecided = _by_series(mean, u, z, count, term, rest) if small else 0
     if small < TILE:
         undecided += _by_expansion(mean, z, count)
     i = 0
@@ -39,10 +45,11 @@ def invert(mean: Floats, u: Floats, z: Floats, count: Floats, term: Floats, rest
 
 
 @inlined
-def _by_series(mean: Floats, u: Floats, count: Floats, term: Floats, rest: Floats) -> int:
+def _by_series(mean: Floats, u: Floats, z: Floats, count: Floats, term: Floats, rest: Floats) -> int:
     for i in range(TILE):
         term[i] = exp(-mean[i])
-        rest[i] = u[i] if mean[i] <= _SMALL else 0.0
+        wanted = 2.0 if z[i] > _FAR else u[i]  # no sum reaches 2, so those toys stay undecided
+        rest[i] = wanted if mean[i] <= _SMALL else 0.0
         count[i] = 0.0
     k, unfinished = 0.0, TILE
     while unfinished > _STRAGGLERS and k < 64.0:
@@ -91,15 +98,37 @@ def _by_expansion(mean: Floats, z: Floats, count: Floats) -> int:
 
 @inlined
 def _one(mean: float, u: float, z: float) -> float:
-    if mean < 200.0:
-        k, probability = 0.0, exp(-mean)
-        left = u - probability
-        while left > 0.0 and (k < mean or probability > 1e-17):
-            k += 1.0
-            probability *= mean / k
-            left -= probability
-        return k
-    # The count is k - 1 or k, and at least 90, where Stirling's series is exact to rounding.
+    if mean >= _LARGE:
+        return _at_step(mean, u, z)
+    if z > _FAR:
+        return _from_above(mean, tail(z))
+    k, probability = 0.0, exp(-mean)
+    left = u - probability
+    while left > 0.0 and probability > 0.0:
+        k += 1.0
+        probability *= mean / k
+        left -= probability
+    return k
+
+
+@inlined
+def _from_above(mean: float, above: float) -> float:
+    """The smallest k with P(count > k) ≤ `above`, summing down from where the terms stop mattering."""
+    k, probability = 0.0, exp(-mean)
+    while k + 1.0 < mean or probability * mean > 1e-17 * above * (k + 1.0):
+        k += 1.0
+        probability *= mean / k
+    total = probability
+    while total <= above and k > 0.0:
+        probability *= k / mean
+        total += probability
+        k -= 1.0
+    return k
+
+
+@inlined
+def _at_step(mean: float, u: float, z: float) -> float:
+    # The count is k - 1 or k, and at least 200, where Stirling's series is exact to rounding.
     k = np.floor(_expansion(mean, z)[0] + 0.5)
     j = k - 1.0
     stirling = (1 / 12 - (1 / 360 - 1 / (1260 * j * j)) / (j * j)) / j
@@ -115,4 +144,4 @@ def _one(mean: float, u: float, z: float) -> float:
         j += 1.0
         probability *= mean / j
         total += probability
-    return float(k - 1.0 if total <= 1.0 - u else k)
+    return float(k - 1.0 if total <= tail(z) else k)
