@@ -33,12 +33,18 @@ def mclimit(eta: Floats, up: Floats, down: Floats) -> Floats:
 
 def _log_factor(change: Floats) -> Floats:
     """ln(1 + change), or 0 where that does not exist."""
-    return np.log1p(np.where(change > -1, change, 0.0))
+    return kernels.logarithms(np.where(change > -1, change, 0.0))
+
+
+def _targets(change: Floats) -> Floats:
+    """Value, slope and curvature in |η| of one side's exponential, at |η| = 1."""
+    value, rate = np.maximum(1 + change, 0.0), _log_factor(change)
+    return np.array([value, value * rate, value * rate * rate])
 
 
 def _polynomial(up: Floats, down: Floats) -> list[Floats]:
     """polyexpo's coefficients of η to η⁶. The odd and the even powers each solve three matching conditions."""
-    high, low = (np.array([np.maximum(1 + x, 0.0) * _log_factor(x) ** k for k in range(3)]) for x in (up, down))
+    high, low = map(_targets, np.broadcast_arrays(up, down))
     value, slope, curvature = (high - low) / 2
     a1 = (15 * value - 7 * slope + curvature) / 8
     a3 = (-5 * value + 5 * slope - curvature) / 4

@@ -73,3 +73,10 @@ def log(x: float) -> float:
     mantissa = from_bits(to_bits(x) - (k << 52))
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return fma(float(k), _LN2, s * polynomial(s * s, _ATANH))
+
+
+@inlined
+def log1p(x: float) -> float:
+    """ln(1 + x), with a relative error below 2e-15. The quotient undoes the rounding of the sum."""
+    total = 1.0 + x
+    return x if total == 1.0 else log(total) * (x / (total - 1.0))

@@ -5,9 +5,6 @@ import math
 from othfarm.numerics.elementary import exp, fma, from_bits, log, polynomial
 from othfarm.numerics.jit import inlined
 
-LARGEST_NORMAL = 8.25
-"""No 52-bit uniform gives a normal variate beyond this."""
-
 # fmt: off
 # Numerators and denominators of algorithm AS 241: M. J. Wichura, Applied Statistics 37 (1988) 477.
 _CENTRE_ABOVE = (
