@@ -4,6 +4,7 @@ import hashlib
 import json
 from typing import Any
 
+from othfarm.errors import InputError
 from othfarm.model.parts import Channel, Factor, Model, Sample, Systematic
 
 Document = dict[str, Any]
@@ -14,8 +15,11 @@ def to_document(model: Model) -> Document:
 
 
 def from_document(document: Document) -> Model:
-    model = Model(_channel(channel) for channel in document["channels"])
-    vars(model)["warnings"] = tuple(document["warnings"])
+    try:
+        model = Model(_channel(channel) for channel in document["channels"])
+        vars(model)["warnings"] = tuple(document["warnings"])
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"the stored model is damaged ({type(error).__name__}: {error})") from None
     return model
 
 

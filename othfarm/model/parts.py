@@ -9,16 +9,8 @@ import numpy as np
 
 from othfarm._types import Floats, Mask
 from othfarm.errors import InputError, abridged
-from othfarm.model.values import (
-    Binning,
-    common_binning,
-    frozen,
-    in_bins,
-    is_histogram,
-    non_negative,
-    numbers,
-    values,
-)
+from othfarm.model.binning import Binning, common_binning
+from othfarm.model.values import frozen, in_bins, is_histogram, non_negative, numbers, values
 
 COMBINATIONS = ("additive", "multiplicative")
 
@@ -62,7 +54,7 @@ class Systematic:
             up=high.contents,
             down=low.contents,
             absolute=absolute or is_histogram(up),
-            interpolation=interpolation,
+            interpolation=_text(interpolation, f"the interpolation of {what}"),
             combination=combination,
             _binning=common_binning(high.binning, low.binning, f"the down variation of {what}"),
         )
@@ -82,6 +74,7 @@ class Factor:
 
     def __init__(self, name: str, width: Any, *, constraint: str | None = None) -> None:
         what = f"the width of factor {_name(name, 'factor')!r}"
+        constraint = _text(constraint, f"the constraint of factor {name!r}")
         vars(self).update(name=name, width=non_negative(numbers(width, what), what), constraint=constraint)
 
 
@@ -115,7 +108,7 @@ class Sample:
         latex: str | None = None,
     ) -> None:
         what = f"sample {_name(name, 'sample')!r}"
-        given = values(yields, f"the yield of {what}")
+        given = values(yields, f"the yield of {what}", with_errors=stat is None)
         notes = list(given.notes)
         nominal = _floored(given.contents, f"the yield of {what}", notes)
         if stat is None:
@@ -144,8 +137,8 @@ class Sample:
             stat=frozen(stat + np.zeros_like(nominal)),
             systematics=tuple(relative),
             factors=factors,
-            constraint=constraint,
-            latex=latex,
+            constraint=_text(constraint, f"the constraint of {what}"),
+            latex=_text(latex, f"the LaTeX name of {what}"),
             _binning=binning,
             _notes=tuple(notes),
         )
@@ -155,8 +148,8 @@ class Sample:
 class Channel:
     """A counting experiment or a distribution: its signal, its backgrounds and, unless blind, the observed counts.
 
-    `signal` and `backgrounds` each take one `Sample` or several. `binning` holds the edges of each axis if the
-    channel was built from histograms.
+    `signal` and `backgrounds` each take one `Sample` or several. `binning` holds the edges or labels of each
+    axis if the channel was built from histograms.
     """
 
     name: str
@@ -204,7 +197,7 @@ class Channel:
             signal=signal,
             backgrounds=backgrounds,
             data=data,
-            latex=latex,
+            latex=_text(latex, f"the LaTeX name of {what}"),
             binning=binning,
         )
         if not self._used.all():
@@ -272,8 +265,15 @@ def _name(name: object, kind: str) -> str:
     return name
 
 
+def _text(text: object, what: str) -> str | None:
+    if text is not None and not isinstance(text, str):
+        raise InputError(f"{what} must be a string, not {text!r:.60}")
+    return text
+
+
 def _parts(given: Part | Iterable[Part], kind: type[Part], what: str) -> tuple[Part, ...]:
-    parts: tuple[Any, ...] = tuple(given) if isinstance(given, Iterable) and not is_histogram(given) else (given,)
+    single = is_histogram(given) or (isinstance(given, np.ndarray) and given.dtype != object)
+    parts: tuple[Any, ...] = tuple(given) if isinstance(given, Iterable) and not single else (given,)
     for part in parts:
         if not isinstance(part, kind):
             raise InputError(f"{what} must be given as {kind.__name__}(...), not as {type(part).__name__}")
@@ -309,12 +309,13 @@ def _relative(systematic: Systematic, nominal: Floats, what: str, notes: list[st
         _check_size(side, nominal, what, or_one=not systematic.absolute)
     if not systematic.absolute:
         return systematic
-    up, down = (
-        np.divide(
-            _floored(side, f"the {label} yield for {what}", notes), nominal, np.ones_like(side), where=nominal > 0
+    with np.errstate(over="ignore"):  # an infinite ratio is refused below
+        up, down = (
+            np.divide(
+                _floored(side, f"the {label} yield for {what}", notes), nominal, np.ones_like(side), where=nominal > 0
+            )
+            for label, side in (("up", systematic.up), ("down", systematic.down))
         )
-        for label, side in (("up", systematic.up), ("down", systematic.down))
-    )
     return Systematic(
         systematic.name, up - 1, down - 1, interpolation=systematic.interpolation, combination=systematic.combination
     )

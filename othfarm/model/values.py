@@ -7,15 +7,13 @@ import numpy as np
 
 from othfarm._types import Floats, Mask
 from othfarm.errors import InputError, abridged
+from othfarm.model.binning import Binning, binning_of
 
 LARGEST = 1e15
 """Bound on any input number. Counts are held in float64, which has whole numbers up to 9e15."""
 
 VISIBLE_SHARE = 1e-3
 """Under- and overflow above this share of a histogram's content earn a warning."""
-
-Binning = tuple[tuple[float, ...], ...]
-"""The bin edges of each axis of a histogram."""
 
 
 @dataclass(frozen=True)
@@ -33,14 +31,14 @@ def is_histogram(source: object) -> bool:
     return all(hasattr(source, name) for name in ("values", "variances", "axes"))
 
 
-def values(source: Any, what: str) -> Values:
+def values(source: Any, what: str, with_errors: bool = False) -> Values:
     """Read a number, a one-dimensional array or a histogram. `what` names it in messages."""
     if is_histogram(source):
-        return _histogram(source, what)
+        return _histogram(source, what, with_errors)
     return Values(numbers(source, what))
 
 
-def numbers(source: Any, what: str) -> Floats:
+def numbers(source: Any, what: str, largest: float = LARGEST) -> Floats:
     """A read-only copy of a number or array, finite and of sane size."""
     try:
         given = np.asarray(source)
@@ -51,9 +49,9 @@ def numbers(source: Any, what: str) -> Floats:
     array = np.array(given, dtype=np.float64, ndmin=1)
     if array.ndim != 1 or not array.size:
         raise InputError(f"{what} must hold one number per bin, but has shape {array.shape}")
-    if not np.abs(array).max() <= LARGEST:
-        bad = ~(np.abs(array) <= LARGEST)
-        raise InputError(f"{what} is {array[bad][0]:g}{in_bins(bad)}; it must be finite and at most {LARGEST:g}")
+    if not np.abs(array).max() <= largest:
+        bad = ~(np.abs(array) <= largest)
+        raise InputError(f"{what} is {array[bad][0]:g}{in_bins(bad)}; it must be finite and at most {largest:g}")
     array += 0.0  # -0 becomes 0, so that equal models have equal hashes
     return frozen(array)
 
@@ -76,47 +74,24 @@ def in_bins(mask: Mask) -> str:
     return f" in bin{'s' if mask.sum() > 1 else ''} {abridged(str(i + 1) for i in np.flatnonzero(mask))}"
 
 
-def common_binning(first: Binning | None, second: Binning | None, what: str) -> Binning | None:
-    """The binning that two things share, where either may have none."""
-    if first is None or second is None or first == second:
-        return first or second
-    # Edges that went through float32 differ from the same edges in float64.
-    if [len(axis) for axis in first] == [len(axis) for axis in second] and all(
-        np.allclose(a, b, rtol=2e-7, atol=1e-6 * np.diff(a).min()) for a, b in zip(first, second, strict=True)
-    ):
-        return first
-    counts_differ = [len(axis) for axis in first] != [len(axis) for axis in second]
-    detail = f"{_described(second)}, against {_described(first)}"
-    if not counts_differ and _described(first) == _described(second):
-        detail = f"both have {_described(first)}, but the inner edges differ"
-    raise InputError(f"{what} has another binning: {detail}")
-
-
-def _described(binning: Binning) -> str:
-    return " by ".join(f"{len(axis) - 1} bins from {axis[0]:g} to {axis[-1]:g}" for axis in binning)
-
-
-def _histogram(histogram: Any, what: str) -> Values:
+def _histogram(histogram: Any, what: str, with_errors: bool) -> Values:
     if getattr(histogram, "kind", "COUNT") != "COUNT":
         raise InputError(f"{what} is a profile: it holds means, not yields")
     contents = numbers(np.ravel(histogram.values()), what)
-    variances = histogram.variances()
     errors = None
-    if variances is not None:
+    if with_errors and (variances := histogram.variances()) is not None:
+        variances = numbers(np.ravel(variances), f"the variance of {what}", LARGEST**2)
         # A histogram without squared weights gives its contents as variances, negative ones too.
-        variances = numbers(np.ravel(variances), f"the variance of {what}")
-        errors = frozen(np.sqrt(non_negative(np.where(variances == contents, abs(variances), variances), what)))
+        variances = np.where(variances == contents, abs(variances), variances)
+        errors = frozen(np.sqrt(non_negative(variances, f"the variance of {what}")))
     notes = []
     inside = np.abs(contents).sum()
-    outside = np.abs(np.asarray(histogram.values(flow=True), dtype=np.float64)).sum() - inside
+    try:
+        outside = np.abs(np.asarray(histogram.values(flow=True), dtype=np.float64)).sum() - inside
+    except TypeError:  # the protocol does not require flow bins
+        outside = 0.0
     if outside > VISIBLE_SHARE * (inside + outside):
         notes.append(
             f"{outside / (inside + outside):.1%} of {what} lies in under- or overflow bins, which are not used"
         )
-    return Values(contents, errors, tuple(_edges(axis) for axis in histogram.axes), tuple(notes))
-
-
-def _edges(axis: Any) -> tuple[float, ...]:
-    if axis.traits.discrete:
-        return tuple(float(i) for i in range(len(axis) + 1))
-    return tuple(np.asarray(axis.edges() if callable(axis.edges) else axis.edges, dtype=np.float64).tolist())
+    return Values(contents, errors, binning_of(histogram), tuple(notes))
