@@ -40,12 +40,14 @@ def read(*files: PathLike | Iterable[PathLike]) -> Model:
 
 
 def _paths(files: Iterable[PathLike | Iterable[PathLike]]) -> list[Path]:
-    flat = [f for some in files for f in (some if isinstance(some, Iterable) and not isinstance(some, str) else [some])]
+    flat: list[object] = []
+    for some in files:
+        flat += some if isinstance(some, Iterable) and not isinstance(some, str | bytes) else [some]
     if not flat:
         raise InputError("no card was given")
     seen: dict[Path, Path] = {}
     for file in flat:
-        if not isinstance(file, str | os.PathLike):
+        if not isinstance(file, str | os.PathLike) or "\0" in str(file):
             raise InputError(f"expected the path of a card, not {file!r:.60}")
         if (real := Path(os.path.realpath(file))) in seen:
             raise InputError(f"{file}: this card is given twice, which would count its events twice")

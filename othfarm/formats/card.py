@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from othfarm.errors import InputError, nearest_first
-from othfarm.formats.root import RootFiles
+from othfarm.formats.root import RootFiles, check_bin_errors
 from othfarm.formats.text import looks_numeric, number, read_lines
 from othfarm.model import Channel, Sample, Systematic
 
@@ -35,7 +35,8 @@ _TAGS = {
     ".histoName": _Tag("NAME", (), ("+setup",)),
 }
 _SPELLINGS = {tag.lower(): tag for tag in _TAGS}
-_COMMENT = re.compile(r"(?:^|\s)#.*")
+_QUOTE_OR_COMMENT = re.compile(r'("[^"]*")|(?:^|\s)#.*')
+_LATEX_COMMENT = re.compile(r"(?:^|\s)#+(?:\s.*|$)")  # ROOT spells \mu as #mu
 _FIELD = re.compile(r'(?:"[^"]*"|\S)+')
 _FILE_AND_NAME = re.compile(r"(.+)\(([^()]+)\)")
 
@@ -64,19 +65,23 @@ class _Card:
     def __init__(self, path: Path, root_files: RootFiles) -> None:
         self._path, self._root_files = path, root_files
         self._errors: list[tuple[int, str]] = []
-        self._top = self._parse(read_lines(path))
+        lines = read_lines(path)
+        if not any(line.lstrip().startswith(("+", ".")) for line in lines):
+            raise InputError(f"{path}: no +sig or +bg line; this is not a card in the OpTHyLiC format")
+        self._top = self._parse(lines)
         self._setup = next(iter(self._top.tagged("+setup")), _Line(0, "+setup", []))
 
     def channel(self, name: str) -> Channel:
         samples: dict[str, list[Sample]] = {"+sig": [], "+bg": []}
         first: list[Sample] = []
-        data = None
+        data = binning = None
         for line in self._top.tagged("+sig", "+bg"):
             systematics = self._systematics(line)
             with self._at(line.number):
                 sample = self._sample(line, systematics)
-                Channel(name, backgrounds=[*first, sample])  # a mismatch with the first sample names this line
-                first = first or [sample]
+                # Compare with the first histogram, else the first sample, so that a mismatch names this line.
+                if Channel(name, backgrounds=[*first, sample]).binning != binning or not first:
+                    first, binning = [sample], sample._binning
                 samples[line.tag].append(sample)
         for line in self._top.tagged("+data"):
             with self._at(line.number):
@@ -89,7 +94,10 @@ class _Card:
             raise InputError("\n".join(messages[:_MOST_ERRORS] + rest))
         if not first:
             raise InputError(f"{self._path}: no +sig or +bg line")
-        return Channel(name, samples["+sig"], samples["+bg"], data, latex=self._top.text_of("+nameLaTeX"))
+        try:
+            return Channel(name, samples["+sig"], samples["+bg"], data, latex=self._top.text_of("+nameLaTeX"))
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
 
     @contextmanager
     def _at(self, line: int) -> Iterator[None]:
@@ -102,14 +110,14 @@ class _Card:
     def _parse(self, lines: list[str]) -> _Line:
         top = block = _Line(0, "", [])
         for n, raw in enumerate(lines, 1):
-            if not (words := _COMMENT.sub("", raw).split(None, 1)):
+            if not (words := raw.split(None, 1)) or words[0].startswith("#"):
                 continue
             line = _Line(n, _SPELLINGS.get(words[0].lower(), words[0]), [])
             parent = block if line.tag.startswith(".") else top
             if line.tag.startswith("+") and line.tag != "+nameLaTeX":
                 block = line  # even a faulty line owns the lines below it, so that they go to no other sample
             with self._at(n):
-                line.fields = _fields(line.tag, "".join(words[1:]).strip())
+                line.fields = _fields(line.tag, "".join(words[1:]))
                 _check_place(line, parent)
                 parent.children.append(line)
         return top
@@ -125,19 +133,26 @@ class _Card:
 
     def _sample(self, line: _Line, systematics: list[tuple[int, Systematic]]) -> Sample:
         name, source, *rest = line.fields
-        if looks_numeric(name) and not rest and looks_numeric(source) and not name.isdigit():
-            raise InputError(f"the sample's name is the number {name}; write {line.tag} {_TAGS[line.tag].usage}")
+        if looks_numeric(name) and looks_numeric(source) and not rest:
+            raise InputError(
+                f"the sample has no name; write {line.tag} {_TAGS[line.tag].usage}, "
+                f"and give the stat too if {name} is the name"
+            )
         yields = self._source(source, "the yield")
-        if rest and not isinstance(yields, float):
-            raise InputError(f"a histogram brings its own stat; remove {rest[0]!r:.60}")
+        if not isinstance(yields, float):
+            if rest:
+                raise InputError(f"a histogram brings its own stat; remove {rest[0]!r:.60}")
+            check_bin_errors(yields, f"sample {name!r}")
         stat = number(rest[0], "the stat") if rest else None
         try:
             return Sample(name, yields, stat, [s for _, s in systematics], latex=line.text_of(".nameLaTeX"))
         except InputError:
-            bare = Sample(name, yields, stat)
+            bare, known = Sample(name, yields, stat), len(self._errors)
             for n, systematic in systematics:
                 with self._at(n):
                     Sample(name, yields, stat, [systematic])
+            if len(self._errors) == known:  # the systematics disagree only with each other
+                raise
             return bare
 
     def _source(self, text: str, what: str, percent: bool = False) -> Any:
@@ -163,11 +178,13 @@ def _fields(tag: str, rest: str) -> list[str]:
     if tag not in _TAGS:
         raise InputError(f"unknown tag {tag!r:.40}; the tags are {nearest_first(tag[:40], _TAGS)}")
     usage, allowed, *_ = _TAGS[tag]
+    rest = (_LATEX_COMMENT.sub("", rest) if tag.endswith("LaTeX") else _QUOTE_OR_COMMENT.sub(r"\1", rest)).strip()
     fields = [text.replace('"', "") for text in _FIELD.findall(rest)]
     if not allowed and rest:
         return [rest if tag.endswith("LaTeX") else rest.strip('"')]
     if len(fields) not in allowed:
-        raise InputError(f"expected '{f'{tag} {usage}'.strip()}', but found {len(fields)} fields after {tag}")
+        found = f"{len(fields)} field{'' if len(fields) == 1 else 's'}"
+        raise InputError(f"expected '{f'{tag} {usage}'.strip()}', but found {found} after {tag}")
     return fields
 
 

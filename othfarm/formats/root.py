@@ -4,7 +4,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from othfarm.errors import InputError, nearest_first
+
+
+def check_bin_errors(histogram: Any, what: str) -> None:
+    """Refuse squared weights that are NaN or negative, which uproot would give as an error of 0."""
+    squares = np.asarray(histogram.member("fSumw2"), dtype=np.float64)
+    shape = [len(axis) + 2 for axis in reversed(histogram.axes)]
+    if squares.size == np.prod(shape) and not (squares.reshape(shape)[(slice(1, -1),) * len(shape)] >= 0).all():
+        raise InputError(f"the histogram of {what} has a bin error that is NaN or negative")
 
 
 class RootFiles(ExitStack):

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY = {b"root\0": "a ROOT file", b"\x89HDF": "an HDF5 file"}
+_LINE_END = re.compile(r"\r\n|\r|\n")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)")
 _COMMA = re.compile(r"[+-]?[0-9.]*,[0-9.,]*(?:e[+-]?[0-9]+)?%?")
@@ -41,8 +42,9 @@ def read_lines(path: Path) -> list[str]:
     except UnicodeDecodeError:
         text = raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
-    return re.split(r"\r\n|\r|\n", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
+        line = len(_LINE_END.findall(text, 0, text.index("\0"))) + 1
+        raise InputError(f"{path}:{line}: a NUL character; the file is damaged, or not text")
+    return _LINE_END.split(text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
 
 
 def looks_numeric(field: str) -> bool:
