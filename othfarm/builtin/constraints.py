@@ -12,7 +12,7 @@ from othfarm._types import Floats
 from othfarm.numerics.elementary import exp, fma, log1p
 from othfarm.numerics.gamma import LARGEST_SHAPE, SMALLEST_SHAPE, GammaQuantiles
 from othfarm.numerics.jit import kernel
-from othfarm.numerics.normal import quantile, tail
+from othfarm.numerics.truncated import TruncatedNormalQuantiles
 from othfarm.registry import Constraint, Transform
 
 
@@ -52,31 +52,6 @@ def gamma(extra_shape: float, z: Floats, nominal: Floats, stat: Floats) -> Float
 
 
 @kernel
-def _truncated_normal(values: Floats, nominal: Floats, stat: Floats) -> None:
-    for row in range(len(values)):
-        centre, width, z = nominal[row], stat[row], values[row]
-        cut = tail(min(centre / width, 40.0))
-        if cut < 1e-65:  # negligible beside Φ(z) down to z = -15
-            for i in range(len(z)):
-                z[i] = max(centre + width * z[i], 0.0)
-            continue
-        for i in range(len(z)):
-            z[i] = np.copysign(tail(z[i]), z[i])
-        for i in range(len(z)):
-            below = cut + (1.0 - cut) * (1.0 - z[i] if z[i] > 0.0 else -z[i])
-            above = (1.0 - cut) * (z[i] if z[i] > 0.0 else 1.0 + z[i])
-            z[i] = max(centre + width * quantile(below, above), 0.0)
-
-
-def _draw_normal(nominal: Floats, stat: Floats, values: Floats) -> None:
-    _truncated_normal(values, nominal, stat)
-
-
-def _compiled_normal(nominal: Floats, stat: Floats) -> Transform:
-    return partial(_draw_normal, nominal, stat)
-
-
-@kernel
 def _lognormal(values: Floats, nominal: Floats, stat: Floats) -> None:
     for row in range(len(values)):
         mean, ratio, z = nominal[row], min(stat[row] / nominal[row], 1e150), values[row]
@@ -107,7 +82,7 @@ def _gamma_constraint(prior: str, extra_shape: float, alias: str) -> Constraint:
 
 CONSTRAINTS = (
     Constraint("lognormal", lognormal, ("StatLogN",), _compiled_lognormal),
-    Constraint("normal", normal, ("StatNormal",), _compiled_normal),
+    Constraint("normal", normal, ("StatNormal",), TruncatedNormalQuantiles),
     _gamma_constraint("uniform", 1.0, "StatGammaUni"),
     _gamma_constraint("jeffreys", 0.5, "StatGammaJeffreys"),
     _gamma_constraint("hyperbolic", 0.0, "StatGammaHyper"),

@@ -16,16 +16,13 @@ import numpy as np
 from othfarm._types import Floats, Ints
 from othfarm.numerics.elementary import exp, fma, log, polynomial
 from othfarm.numerics.jit import inlined, kernel
-
-REACH = 16
-"""z is clipped to ± this."""
+from othfarm.numerics.piecewise import REACH, TERMS, blank_table, evaluate
 
 SMALLEST_SHAPE, LARGEST_SHAPE = 1e-40, 1e40
 """Past these, a variate is 0 (up to z = 12) or its mean, to rounding."""
 
 _RUN_UP = 2  # stepping starts this far beyond the reach
 _ORDER = 12  # of the series that makes a step
-_KEPT = 8  # coefficients per knot: one cache line
 _LOWEST = -200.0  # a floor on t, which keeps subnormal numbers, slow on some processors, out of later arithmetic
 _EXCESS = tuple(1 / math.factorial(k + 2) for k in range(14))
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
@@ -40,14 +37,12 @@ class GammaQuantiles:
     def __init__(self, shape: Floats, mean: Floats) -> None:
         # Below shape 1 the curve bends where Φ(-z) is near the shape, over a width of about 1/z.
         halvings = np.maximum(1 - np.frexp(shape)[1], 0)
-        self._density = 4 + np.ceil(3 * np.sqrt(halvings.astype(np.float64))).astype(np.int64)
-        knots = 2 * REACH * self._density + 1
-        self._centres = np.cumsum(knots) - REACH * self._density - 1
-        self._table, self._mean = np.empty((knots.sum(), _KEPT)), mean
-        _tabulate(shape, self._density, self._centres, self._table, np.empty((4, _ORDER + 1)))
+        self._table = blank_table(4 + np.ceil(3 * np.sqrt(halvings.astype(np.float64))).astype(np.int64))
+        self._mean = mean
+        _tabulate(shape, *self._table, np.empty((4, _ORDER + 1)))
 
     def __call__(self, values: Floats) -> None:
-        _evaluate(values, self._mean, self._density, self._centres, self._table)
+        _draw(values, self._mean, *self._table)
 
 
 @inlined
@@ -85,7 +80,6 @@ def _start(a: float, constant: float, z: float) -> float:
 
 @kernel
 def _tabulate(shape: Floats, density: Ints, centres: Ints, table: Floats, scratch: Floats) -> None:
-    """Row r gets `density[r]` knots per unit of z, each with the series of t in units of their spacing."""
     series, slope, x, growth = scratch[0], scratch[1], scratch[2], scratch[3]  # of t, t', a exp(t) and (ln t')'
     for row in range(len(shape)):
         a, spacing, reach = shape[row], 1.0 / density[row], REACH * density[row]
@@ -110,7 +104,7 @@ def _tabulate(shape: Floats, density: Ints, centres: Ints, table: Floats, scratc
                         total = fma(growth[j], slope[k - j], total)
                     slope[k + 1] = total * inverse
                 if abs(knot) <= reach:
-                    for k in range(_KEPT):
+                    for k in range(TERMS):
                         table[centres[row] + knot, k] = series[k]
                 t = 0.0
                 for k in range(_ORDER, -1, -1):
@@ -118,17 +112,10 @@ def _tabulate(shape: Floats, density: Ints, centres: Ints, table: Floats, scratc
 
 
 @kernel
-def _evaluate(values: Floats, mean: Floats, density: Ints, centres: Ints, table: Floats) -> None:
+def _draw(values: Floats, mean: Floats, density: Ints, centres: Ints, table: Floats) -> None:
     knots = np.empty(values.shape[1], np.uint32)
     for row in range(len(values)):
-        z, factor, per_unit, centre = values[row], mean[row], float(density[row]), float(centres[row])
-        for i in range(len(z)):
-            clipped = z[i] if z[i] > -REACH else -REACH  # NaN too lands inside the table
-            place = (clipped if clipped < REACH else REACH) * per_unit
-            nearest = np.rint(place)
-            knots[i], z[i] = np.int32(centre + nearest), place - nearest
-        for i in range(len(z)):
-            c = table[knots[i]]
-            z[i] = polynomial(z[i], (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]))
+        z, factor = values[row], mean[row]
+        evaluate(z, density[row], centres[row], table, knots)
         for i in range(len(z)):
             z[i] = factor * exp(z[i] if z[i] > _LOWEST else _LOWEST)

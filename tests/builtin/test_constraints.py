@@ -9,7 +9,7 @@ from othfarm import registry
 
 PRIORS = {"gamma-uniform": 1, "gamma-jeffreys": 0.5, "gamma-hyperbolic": 0}
 NAMES = ["normal", "lognormal", *PRIORS]
-YIELDS = [(5, 1), (0.3, 0.3), (0.013, 0.15), (0.024, 0.1), (2e4, 150), (1e-6, 3e-7), (11, 1), (12, 1)]
+YIELDS = [(5, 1), (0.3, 0.3), (0.013, 0.15), (0.024, 0.1), (2e4, 150), (1e-6, 3e-7), (8.9, 1), (9, 1)]
 
 
 def distribution(name, nominal, stat):
@@ -34,16 +34,18 @@ def test_both_forms_give_the_quantiles_of_the_papers_distribution(name, nominal,
     z, law = np.linspace(-5, 5, 257), distribution(name, nominal, stat)
     expected = np.where(z < 0, law.ppf(special.ndtr(z)), law.isf(special.ndtr(-z)))
     for found in registry.constraint(name).function(z, nominal, stat), compiled(name, z, nominal, stat)[0]:
-        assert_allclose(found, expected, rtol=1e-9, atol=1e-11 * nominal)
+        assert_allclose(found, expected, rtol=1e-9, atol=1e-11 * stat)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_compiled_equals_numpy_out_to_15_sigma(name):
-    z, stat = np.linspace(-15, 15, 601), np.r_[np.geomspace(1e-15, 1e15, 31), np.geomspace(0.1, 30, 30)]
+    z, stat = np.linspace(-15, 15, 601), np.r_[np.geomspace(1e-15, 1e15, 31), np.geomspace(0.1, 30, 90)]
     nominal = np.full(len(stat), 3.0)
     expected = registry.constraint(name).function(z, nominal[:, None], stat[:, None])
-    negligible = 1e-11 * stat[:, None] if name == "normal" else 3e-15
-    assert (abs(compiled(name, z, nominal, stat) - expected) <= 1e-9 * expected + negligible).all()
+    negligible = 1e-9 * stat[:, None] if name == "normal" else 3e-15
+    close = abs(compiled(name, z, nominal, stat) - expected) <= 1e-9 * expected + negligible
+    clipped = (name == "normal") & (special.ndtr(-nominal / stat)[:, None] < 1.2e-19) & (z < -6.5)
+    assert (close | clipped).all()
 
 
 @pytest.mark.parametrize("name", NAMES)

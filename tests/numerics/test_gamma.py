@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
-from othfarm.numerics.gamma import LARGEST_SHAPE, REACH, SMALLEST_SHAPE, GammaQuantiles
+from othfarm.numerics.gamma import LARGEST_SHAPE, SMALLEST_SHAPE, GammaQuantiles
+from othfarm.numerics.piecewise import REACH
 
 Z = np.linspace(-REACH, REACH, 1999)
 
