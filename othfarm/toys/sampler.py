@@ -9,6 +9,7 @@ import numpy as np
 from othfarm import registry
 from othfarm._types import Floats, Ints
 from othfarm.errors import RunError
+from othfarm.model import Model
 from othfarm.numerics.elementary import fma
 from othfarm.numerics.jit import TILE, kernel
 from othfarm.numerics.normal import quantile, uniform
@@ -42,8 +43,9 @@ class Chunk:
 class Sampler:
     """Toy number n is the same whichever process draws it, and whatever is done with it."""
 
-    def __init__(self, layout: Layout, schemes: Schemes, seed: int) -> None:
-        self.layout, self.seed = layout, seed
+    def __init__(self, model: Model, schemes: Schemes, seed: int) -> None:
+        self.model, self.schemes, self.seed = model, schemes, seed
+        self.layout = layout = Layout.of(model, schemes)
         self.chunk_size = min(max(2 ** int(math.log2(_CHUNK_VALUES / layout.rows)), TILE), _LARGEST_CHUNK)
         self._engine = registry.engine(schemes.engine)
         self._cut = 0.0 if schemes.eta_cut is None else math.erfc(schemes.eta_cut / math.sqrt(2)) / 2

@@ -10,6 +10,7 @@ from othfarm._types import Floats, Ints
 from othfarm.numerics import poisson
 from othfarm.numerics.elementary import fma
 from othfarm.numerics.jit import TILE, inlined, kernel
+from othfarm.toys.job import Axis, Job, Plan, Shape
 from othfarm.toys.sampler import Chunk, Sampler
 
 _GUIDE_CELLS = 4096
@@ -47,52 +48,64 @@ class Table:
         return int(self.counts[0].sum())
 
 
-@dataclass(frozen=True, eq=False)
-class Tally:
-    """The counts of all of a job's points, end to end. Integers, so the order of addition is of no account."""
+class TallyJob(Job):
+    """One histogram per point, and the number of floored toys at each."""
 
-    counts: Ints
-    floored: Ints
+    kind = "tally"
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.counts + other.counts, self.floored + other.floored)
-
-
-class TallyJob:
-    """Called with a range of toys, it gives their tally."""
-
-    def __init__(self, sampler: Sampler, points: Sequence[Point]) -> None:
-        self.sampler, self.points, self.chunk_size = sampler, tuple(points), sampler.chunk_size
-        self._mu = np.array([point.mu for point in points])
-        self._weights = np.array([point.weights for point in points])
-        self._edges = np.concatenate([np.append(point.edges, np.inf) for point in points])
-        self._starts = np.cumsum([0, *(len(point.edges) + 1 for point in points)], dtype=np.int64)
+    def __init__(self, sampler: Sampler, plan: Plan) -> None:
+        super().__init__(sampler, plan)
+        self._mu, self._weights, self._edges, self._starts = plan["mu"], plan["weights"], plan["edges"], plan["starts"]
         self._guide, self._axes = _guides(self._edges, self._starts)
 
-    def __call__(self, toys: range) -> Tally:
-        counts, floored = np.zeros((len(self._edges), 3), dtype=np.int64), np.zeros(len(self._mu), dtype=np.int64)
-        null, sums = (
-            np.empty((self.sampler.layout.bins, self.chunk_size)),
-            np.empty((2, len(self._mu), self.chunk_size)),
-        )
+    @classmethod
+    def of(cls, sampler: Sampler, points: Sequence[Point]) -> "TallyJob":
+        plan = {
+            "mu": np.array([point.mu for point in points]),
+            "weights": np.array([point.weights for point in points]),
+            "edges": np.concatenate([np.append(point.edges, np.inf) for point in points]),
+            "starts": np.cumsum([0, *(len(point.edges) + 1 for point in points)], dtype=np.int64),
+        }
+        return cls(sampler, plan)
+
+    @staticmethod
+    def shape(plan: Plan) -> Shape:
+        names = tuple(f"mu={mu!r}" for mu in plan["mu"].tolist())
+        edges = np.split(plan["edges"], plan["starts"][1:-1])
+        shape: dict[str, tuple[Axis, ...]] = {
+            name: (Axis("t", own[:-1]), Axis("hypothesis", ("b", "s+b", "larger")))
+            for name, own in zip(names, edges, strict=True)
+        }
+        return {**shape, "floored": (Axis("point", names),)}
+
+    def __call__(self, toys: range) -> Ints:
+        flat = np.zeros(3 * len(self._edges) + len(self._mu), dtype=np.int64)
+        counts, floored = flat[: 3 * len(self._edges)].reshape(-1, 3), flat[3 * len(self._edges) :]
+        null = np.empty((self.sampler.layout.bins, self.sampler.chunk_size))
+        sums = np.empty((2, len(self._mu), self.sampler.chunk_size))
         for chunk, start, stop in self.sampler.chunks(toys):
-            _null_counts(chunk, null)
+            _counts(chunk.background, chunk.u, chunk.z, null)
             _weighted_sums(self._weights, null, sums[0])
             _signal_sums(self._mu, self._weights, chunk.background, chunk.signal, chunk.u, chunk.z, sums[1])
             _count_floored(self._mu, chunk.background, chunk.signal, start, stop, floored)
             _fill(sums, start, stop, self._edges, self._starts, self._guide, self._axes, counts)
         counts[:, 2] += counts[:, 1]
-        return Tally(counts, floored)
+        return flat
 
-    def tables(self, tally: Tally) -> list[Table]:
-        parts = np.split(tally.counts, self._starts[1:-1])
-        return [Table(p, c.T.copy(), int(f)) for p, c, f in zip(self.points, parts, tally.floored, strict=True)]
+    def tables(self, points: Sequence[Point], counts: Ints) -> list[Table]:
+        parts = np.split(counts, 3 * self._starts[1:])
+        return [Table(p, parts[k].reshape(-1, 3).T, int(parts[-1][k])) for k, p in enumerate(points)]
 
 
-def background_counts(sampler: Sampler, toys: range) -> Floats:
-    """The counts[bin, toy] of these toys under background only."""
-    null = np.empty((sampler.layout.bins, sampler.chunk_size))
-    return np.concatenate([_null_counts(c, null)[:, start:stop].copy() for c, start, stop in sampler.chunks(toys)], 1)
+def event_counts(sampler: Sampler, toys: range, mu: float = 0.0) -> Floats:
+    """The counts[bin, toy] of these toys at signal strength μ."""
+    return np.concatenate([chunk_counts(chunk, mu)[:, start:stop] for chunk, start, stop in sampler.chunks(toys)], 1)
+
+
+def chunk_counts(chunk: Chunk, mu: float) -> Floats:
+    counts = np.empty_like(chunk.u)
+    _counts(chunk.background + mu * chunk.signal if mu else chunk.background, chunk.u, chunk.z, counts)
+    return counts
 
 
 def weighted_sums(weights: Floats, counts: Floats) -> Floats:
@@ -100,11 +113,6 @@ def weighted_sums(weights: Floats, counts: Floats) -> Floats:
     sums = np.empty((len(weights), counts.shape[1]))
     _weighted_sums(weights, np.ascontiguousarray(counts), sums)
     return sums
-
-
-def _null_counts(chunk: Chunk, out: Floats) -> Floats:
-    _counts(chunk.background, chunk.u, chunk.z, out)
-    return out
 
 
 @kernel

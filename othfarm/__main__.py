@@ -1,0 +1,3 @@
+from othfarm.cli import main
+
+raise SystemExit(main())

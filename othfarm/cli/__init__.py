@@ -1,0 +1,5 @@
+"""The `othfarm` command: thin wrappers over the Python interface."""
+
+from othfarm.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Plans for toys, and their merged counts into results."""

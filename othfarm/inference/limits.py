@@ -1,0 +1,92 @@
+"""Observed and expected upper limits."""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from othfarm.inference.bands import Target, label
+from othfarm.inference.crossing import Crossing
+from othfarm.inference.effort import Effort
+from othfarm.inference.readings import ENOUGH, Reading, readings
+from othfarm.inference.results import Estimate, banded
+from othfarm.inference.search import Search
+from othfarm.inference.study import Study, floor_warnings
+from othfarm.toys.tally import Table
+
+_UNSETTLED = 4.0  # an error this many times its smooth part comes from a choice between outcomes
+
+
+def limit(study: Study, effort: Effort, cl: float, only: list[Target]) -> dict[str, Any]:
+    wanted, alpha = tuple(only), 1 - cl
+    tables: dict[float, Table] = {}
+
+    def measure(mus: list[float], toys: int, pilot: bool) -> list[Mapping[Target, Reading]]:
+        counted = study.tables(mus, toys, pilot=pilot)
+        tables.update(zip(mus, counted, strict=True))
+        return [readings(table, wanted) for table in counted]
+
+    search = Search(measure, wanted, alpha, _guesses(study, wanted, alpha))
+
+    def attempt(toys: int) -> tuple[dict[Target, Crossing], float]:
+        crossings = search.run(toys).crossings
+        return crossings, worst_error(crossings, toys)
+
+    crossings, toys, warnings = effort.spend(attempt)
+    estimates = {target: limit_estimate(found, alpha, toys) for target, found in crossings.items()}
+    highest = max((e.value for e in estimates.values() if e.value is not None), default=0.0)
+    warnings += floor_warnings([t for mu, t in tables.items() if mu <= 1.1 * highest and t.toys == toys])
+    return {**banded(estimates), "cl": cl, "toys": toys, "warnings": warnings + unsettled_warnings(crossings)}
+
+
+def limit_estimate(found: Crossing, alpha: float, toys: int) -> Estimate:
+    if found.support < ENOUGH:
+        need = f"about {toys * 2 * ENOUGH / found.support:.1g}" if found.support >= alpha * ENOUGH else "many more"
+        return Estimate.missing(f"too few toys fall in the tail that sets this limit; use {need} toys")
+    if not found.bracketed:
+        if found.place == -math.inf or found.scenarios.max() < math.inf:
+            return Estimate.missing(f"CLs is not clearly above {alpha:.3g} at any signal strength tried")
+        return Estimate.missing(
+            f"CLs is not clearly below {alpha:.3g} however large the signal strength; "
+            "the signal's uncertainties let it vanish in too many toys"
+        )
+    value = math.exp(found.place)
+    return Estimate(value, value * found.error)
+
+
+def worst_error(crossings: Mapping[Target, Crossing], toys: int) -> float:
+    """The largest relative error, leaving out limits that no number of toys would give."""
+    hopeless = [found.support >= ENOUGH and bool(np.isinf(found.reach).all()) for found in crossings.values()]
+    errors = [found.error if found.support >= ENOUGH else math.inf for found in crossings.values()]
+    return max((error for error, skip in zip(errors, hopeless, strict=True) if not skip), default=0.0)
+
+
+def unsettled_warnings(crossings: Mapping[Target, Crossing]) -> list[str]:
+    warnings = []
+    for target, found in crossings.items():
+        if found.bracketed and found.support >= ENOUGH:
+            places = np.sort(found.scenarios)
+            gap = float(np.diff(places).max())
+            if gap > max(_UNSETTLED * found.counting, 0.5 * (places[-1] - places[0]), 0.005):
+                low, high = np.exp(places[[0, -1]])
+                warnings.append(
+                    f"the {label(target)} limit lies at a step between discrete outcomes, so other seeds may give "
+                    f"values from {low:.4g} to {high:.4g}; more toys can settle it"
+                )
+    return warnings
+
+
+def _guesses(study: Study, wanted: tuple[Target, ...], alpha: float) -> list[float]:
+    """Rough limits, from Poisson fluctuations alone. They only say where the search starts."""
+    signal, background = study.layout.signal, study.statistic.background
+    z = NormalDist().inv_cdf(1 - alpha / 2)
+    mu = -math.log(alpha) / signal.sum()
+    for _ in range(8):
+        mu = max(z / math.sqrt((signal**2 / (background + mu * signal / 2)).sum()), -math.log(alpha) / signal.sum())
+    guesses = [mu, 2 * mu]
+    if "observed" in wanted and study.layout.observed is not None:
+        weights = signal / (background + mu * signal)
+        guesses.append(mu + max((weights * (study.layout.observed - background)).sum() / (weights * signal).sum(), 0))
+    return guesses

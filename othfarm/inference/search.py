@@ -1,0 +1,144 @@
+"""Choose the values of μ at which to count, until every crossing is pinned down.
+
+Each pilot places the values for the next larger run. A run adds values, on the same toys, only where a crossing turns
+out not to be bracketed or the interpolation is too coarse. All values lie on a binary lattice, so that rounding in the
+estimates does not reach the plan.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from othfarm._types import Floats
+from othfarm.inference.bands import Target
+from othfarm.inference.crossing import Crossing, crossing
+from othfarm.inference.readings import Reading
+from othfarm.inference.study import pilots
+
+Measure = Callable[[list[float], int, bool], list[Mapping[Target, Reading]]]
+"""Given values of μ, a number of toys and whether it is a pilot: the readings at each μ."""
+
+_OCTAVES = 30  # the search reaches this far either side of its first guess
+_PASSES = 12
+_FINEST = 2.0**-22
+_COARSE = 0.5  # the interpolation error that is left alone, as a share of the statistical one
+_USABLE = 0.75  # the fewest toys in the tail from which a pilot can place a window
+
+
+@dataclass(frozen=True)
+class Found:
+    crossings: dict[Target, Crossing]
+    curves: dict[float, Mapping[Target, Reading]]
+
+
+class Search:
+    def __init__(self, measure: Measure, wanted: tuple[Target, ...], alpha: float, guesses: Iterable[float]) -> None:
+        self._measure, self._wanted, self._alpha = measure, wanted, alpha
+        rungs = _rung(np.log(list(guesses)))
+        low, high = math.floor(rungs.min()) - 1, math.ceil(rungs.max()) + 1
+        self._floor, self._ceiling = low - _OCTAVES, high + _OCTAVES
+        self._survey = {*np.arange(low, high + 0.25, 0.5).tolist(), self._ceiling}
+        self._pilots: dict[int, Found] = {}
+
+    def run(self, toys: int) -> Found:
+        rungs = self._survey
+        for size in pilots(toys):
+            if size not in self._pilots:
+                self._pilots[size] = self._locate(rungs | self._guards(size), size, pilot=True)
+            rungs = self._windows(self._pilots[size])
+        return self._locate(rungs, toys, pilot=False)
+
+    def _locate(self, rungs: set[float], toys: int, pilot: bool) -> Found:
+        curves: dict[float, Mapping[Target, Reading]] = {}
+        tried: set[float] = set()
+        for _ in range(_PASSES):
+            mus = [_mu(rung) for rung in sorted(rungs)]
+            curves = dict(sorted([*curves.items(), *zip(mus, self._measure(mus, toys, pilot), strict=True)]))
+            tried |= rungs
+            found = {t: crossing(list(curves), [c[t] for c in curves.values()], self._alpha) for t in self._wanted}
+            rungs = {rung for one in found.values() for rung in self._more(one, tried, toys, pilot)} - tried
+            if not rungs:
+                break
+        return Found(found, curves)
+
+    def _more(self, found: Crossing, tried: set[float], toys: int, pilot: bool) -> set[float]:
+        """The rungs that one crossing still needs."""
+        if found.support < _USABLE:
+            return set()
+        inner = sorted(tried - {self._ceiling}) or [self._ceiling - _OCTAVES]
+        places = _rung(np.append(found.scenarios, found.place))
+        more: set[float] = set()
+        if places.min() == -math.inf:
+            more |= {max(math.ceil(inner[0]) - step, self._floor) for step in _strides(inner)}
+        if places.max() > inner[-1] and places[-1] < math.inf and not (pilot and places[-1] <= inner[-1]):
+            more |= {min(math.floor(inner[-1]) + step, self._ceiling) for step in _strides(inner)}
+        elif places[-1] == math.inf:
+            more.add(self._ceiling)
+        if more or not math.isfinite(found.place):
+            return more
+        # Where CLs jumps through α the statistical error vanishes; pin the jump as well as a smooth crossing.
+        scale = max(found.statistical, 0.25 / math.sqrt(toys))
+        rung = float(places[-1])
+        width = min(r for r in tried if r >= rung) - max(r for r in tried if r <= rung)
+        if width > 1 or found.interpolation > (2 if pilot else _COARSE) * scale:
+            return _around(places, min(scale, 0.25), most=8)
+        return set()
+
+    def _windows(self, pilot: Found) -> set[float]:
+        """The rungs for the next run: around everywhere that a crossing may turn out to be."""
+        rungs: set[float] = set()
+        for target, found in pilot.crossings.items():
+            if found.support < _USABLE or not math.isfinite(found.place):
+                rungs |= self._survey
+                continue
+            places = np.clip(_rung(np.append(found.reach, found.place)), self._floor, None)
+            centre = places[-1]
+            rungs |= _around(np.clip(places, centre - 1.5, centre + 1.5), 2 * found.counting, most=6)
+            last = pilot.curves[max(pilot.curves)][target]
+            if max(pilot.curves) == _mu(self._ceiling) and last.central > max(self._alpha / 8, 0.5 / last.support):
+                rungs.add(self._ceiling)
+        return rungs
+
+    def _guards(self, size: int) -> set[float]:
+        """Rungs at growing distances above each crossing, where a pilot looks for a jump back above α."""
+        earlier = [found for toys, found in self._pilots.items() if toys < size]
+        rungs: set[float] = set()
+        for found in earlier[-1].crossings.values() if earlier else ():
+            if found.support >= _USABLE and found.bracketed:
+                step = _step(8 * found.error)
+                while step <= 0.125:
+                    rungs.add((math.ceil(float(_rung(np.array(found.place))) / step) + 1) * step)
+                    step *= 4
+        return rungs
+
+
+def _strides(inner: list[float]) -> list[float]:
+    """Steps outwards, longer the wider the range that has been tried."""
+    return [stride * max(1, (inner[-1] - inner[0]) // 4) for stride in (1, 2, 4)]
+
+
+def _around(places: Floats, spacing: float, most: int) -> set[float]:
+    """Rungs on either side of each place, about `spacing` apart unless that makes too many."""
+    places, step = places[np.isfinite(places)], _step(spacing)
+    while True:
+        below = np.unique(np.floor(places / step))
+        if len(rungs := np.union1d(below, below + 1)) <= most:
+            return set((rungs * step).tolist())
+        step *= 2
+
+
+def _step(spacing: float) -> float:
+    return 2.0 ** math.ceil(math.log2(min(max(spacing, _FINEST), 0.5)))
+
+
+def _mu(rung: float) -> float:
+    """Whole rungs are powers of 2, with straight lines between them, so that every μ is an exact binary fraction."""
+    return math.ldexp(1 + rung % 1, math.floor(rung))
+
+
+def _rung(log_mu: Floats) -> Floats:
+    octaves = np.asarray(log_mu, dtype=np.float64) / math.log(2)
+    whole = np.floor(np.where(np.isfinite(octaves), octaves, 0.0))
+    return np.where(np.isfinite(octaves), whole + np.exp2(octaves - whole) - 1, octaves)

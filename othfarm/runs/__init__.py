@@ -1,0 +1,1 @@
+"""A request carried out: inference on the farm, kept in a file."""
