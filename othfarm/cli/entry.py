@@ -20,11 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
     try:
-        from othfarm.cli import commands
-
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OthfarmWarning)  # results carry them
-            code: int = getattr(commands, given.pop("command"))(**given)
+            code: int = given.pop("run")(**given)
         sys.stdout.flush()
         return code
     except OthfarmError as error:

@@ -8,8 +8,8 @@ from typing import Any
 from othfarm._types import Ints
 from othfarm.errors import RunError
 from othfarm.toys.job import Job, Plan
+from othfarm.toys.kinds import job_type
 from othfarm.toys.sampler import STREAM_VERSION, Sampler
-from othfarm.toys.stage import JOBS
 
 Counted = tuple[Ints, float]
 """Counts, and the seconds that they took."""
@@ -50,4 +50,4 @@ def recipe(job: Job) -> bytes:
 
 
 def _job(sampler: tuple[Any, ...], kind: str, plan: Plan) -> Job:
-    return JOBS[kind](Sampler(*sampler), plan)
+    return job_type(kind)(Sampler(*sampler), plan)

@@ -5,8 +5,9 @@ from typing import Any
 
 from othfarm.inference.bands import Target, headline, targets
 from othfarm.inference.effort import Effort
+from othfarm.inference.kind import Kind
 from othfarm.inference.readings import ENOUGH, Reading, readings
-from othfarm.inference.results import Estimate, banded
+from othfarm.inference.results import CLsResult, Estimate, banded
 from othfarm.inference.study import Study, floor_warnings
 from othfarm.toys.tally import Table
 
@@ -40,3 +41,6 @@ def share(count: int, toys: int) -> Estimate:
     if count < ENOUGH:
         return Estimate.missing(f"it is below about {min(2 * ENOUGH / toys, 1):.1g}; use more toys")
     return Estimate(count / toys, math.sqrt(max(count * (1 - count / toys), 1.0)) / toys)
+
+
+KIND = Kind(cls, CLsResult, shardable=lambda parameters: True)

@@ -15,7 +15,10 @@ from othfarm._types import Floats
 from othfarm.inference.readings import JUMP_PLACE, Z_COUNTS, Z_QUANTILE, Reading
 
 _STRETCH = 1.4  # the scenarios reach 2.9 standard errors; stretched, they reach 4
+_LARGEST_JUMP = 0.75  # from below this share of α, CLs is not expected to jump back above it
 _NEAR = 4.0  # an interval much wider than its distance from the crossing says nothing about jumps near it
+_ALL_COUNTS = np.concatenate([[0.0, -1.0, 1.0], Z_COUNTS, _STRETCH * Z_COUNTS])
+_ALL_QUANTILES = np.concatenate([[0.0, 0.0, 0.0], Z_QUANTILE, _STRETCH * Z_QUANTILE])
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,9 @@ class Crossing:
 
 def crossing(mus: Sequence[float], curve: Sequence[Reading], alpha: float) -> Crossing:
     """`mus` rise, and `curve` holds the reading at each."""
-    n = len(Z_COUNTS)
-    z_counts = np.concatenate([[0.0, -1.0, 1.0], Z_COUNTS, _STRETCH * Z_COUNTS])
-    z_quantile = np.concatenate([[0.0, 0.0, 0.0], Z_QUANTILE, _STRETCH * Z_QUANTILE])
-    cls = np.array([reading.varied(z_counts, z_quantile) for reading in curve]).T
+    n, near = len(Z_COUNTS), _near(curve, alpha)
+    mus, curve = mus[near], curve[near]
+    cls = np.array([reading.varied(_ALL_COUNTS, _ALL_QUANTILES) for reading in curve]).T
     x, y = np.log(mus), _straightened(cls) - _straightened(np.array(alpha))
     straight = _highest(np.broadcast_to(x, y.shape), y)
     place = float(straight[0])
@@ -68,6 +70,14 @@ def crossing(mus: Sequence[float], curve: Sequence[Reading], alpha: float) -> Cr
         interpolation=_rms(jumpy[:n][inside], straight[3 : n + 3][inside]) if inside.any() else math.inf,
         support=support,
     )
+
+
+def _near(curve: Sequence[Reading], alpha: float) -> slice:
+    """The readings that can matter in some scenario, with neighbours for their slopes."""
+    spans = [reading.span(3 * _STRETCH) for reading in curve]
+    first = max((k for k, (low, _) in enumerate(spans) if low > alpha), default=0)
+    last = max((k for k, (_, high) in enumerate(spans) if high > alpha * _LARGEST_JUMP), default=0)
+    return slice(max(first - 1, 0), last + 3)
 
 
 def _straightened(cls: Floats) -> Floats:

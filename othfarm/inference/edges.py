@@ -11,21 +11,25 @@ from othfarm.inference.bands import BANDS
 _MARGIN = 5.0  # standard errors of a sample quantile
 
 
+def sample_size(toys: int) -> int:
+    """How many toys to fit edges to. Outcomes too rare to repeat among them matter less than a quantile's error."""
+    return min(max(2 ** math.ceil(math.log2(24 * math.sqrt(toys))), 2**11), 2**18)
+
+
 def fitted_edges(t: Floats, tolerance: float) -> Floats:
     """Edges at quantiles of the sorted sample `t`, finest in the tails.
 
-    A value that repeats is an outcome with a probability of its own. It gets a bin to itself if it lies at one of
-    those quantiles or near a band's, so that few-bin models are counted exactly.
+    A value that repeats is an outcome with a probability of its own, and gets a bin to itself, so that few-bin models
+    are counted exactly. Of very many such values, only those at the edges and near a band's quantile do.
     """
-    ranks, near_bands = _ranks(len(t))
-    tied = t[1:] - t[:-1] <= tolerance
-    repeated, thrice = np.zeros((2, len(t)), dtype=bool)
-    repeated[1:] = tied
-    repeated[:-1] |= tied
-    thrice[2:] = tied[1:] & tied[:-1]
-    first_thrice = near_bands[thrice[near_bands] & ~thrice[near_bands - 1]]
-    outcomes = t[np.concatenate([ranks[repeated[ranks]], first_thrice])]
-    return np.concatenate([t[ranks] + tolerance, outcomes - tolerance, outcomes + tolerance])
+    ranks, least = _ranks(len(t))
+    firsts = np.flatnonzero(np.concatenate([[True], t[1:] - t[:-1] > tolerance, [True]]))
+    repeated = np.flatnonzero(firsts[1:] - firsts[:-1] > 1)
+    first, stop = firsts[repeated], firsts[repeated + 1]
+    if len(first) > len(ranks):
+        at_edge = np.searchsorted(ranks, stop) > np.searchsorted(ranks, first)
+        first = first[at_edge | (stop - first >= least[first])]
+    return np.concatenate([t[ranks] + tolerance, t[first] - tolerance, t[first] + tolerance])
 
 
 def merged_edges(edges: Floats, tolerance: float, observed: float | None) -> tuple[Floats, int | None]:
@@ -46,10 +50,11 @@ def single_outcomes(edges: Floats, tolerance: float) -> Mask:
 
 @functools.cache
 def _ranks(size: int) -> tuple[Ints, Ints]:
+    """The ranks of the edges, and how often a value at each rank must repeat to count as an outcome."""
     x = np.linspace(0, 1, 4 * math.isqrt(size))
     ranks = np.unique(np.rint(x * x * (3 - 2 * x) * (size - 1)).astype(np.int64))
-    windows = []
-    for p in BANDS.values():
+    least = np.full(size, size)
+    for z, p in BANDS.items():
         reach = _MARGIN * math.sqrt(size * p * (1 - p))
-        windows.append(np.arange(max(int(size * p - reach), 1), min(int(size * p + reach), size)))
-    return ranks, np.concatenate(windows)
+        least[max(int(size * p - reach), 0) : int(size * p + reach)] = 4 - abs(z)
+    return ranks, least

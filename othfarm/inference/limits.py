@@ -10,8 +10,9 @@ import numpy as np
 from othfarm.inference.bands import Target, label
 from othfarm.inference.crossing import Crossing
 from othfarm.inference.effort import Effort
+from othfarm.inference.kind import Kind
 from othfarm.inference.readings import ENOUGH, Reading, readings
-from othfarm.inference.results import Estimate, banded
+from othfarm.inference.results import Estimate, LimitResult, banded
 from othfarm.inference.search import Search
 from othfarm.inference.study import Study, floor_warnings
 from othfarm.toys.tally import Table
@@ -69,7 +70,7 @@ def unsettled_warnings(crossings: Mapping[Target, Crossing]) -> list[str]:
         if found.bracketed and found.support >= ENOUGH:
             places = np.sort(found.scenarios)
             gap = float(np.diff(places).max())
-            if gap > max(_UNSETTLED * found.counting, 0.5 * (places[-1] - places[0]), 0.005):
+            if gap > max(_UNSETTLED * found.counting, 0.5 * (places[-1] - places[0]), 0.002):
                 low, high = np.exp(places[[0, -1]])
                 warnings.append(
                     f"the {label(target)} limit lies at a step between discrete outcomes, so other seeds may give "
@@ -90,3 +91,6 @@ def _guesses(study: Study, wanted: tuple[Target, ...], alpha: float) -> list[flo
         weights = signal / (background + mu * signal)
         guesses.append(mu + max((weights * (study.layout.observed - background)).sum() / (weights * signal).sum(), 0))
     return guesses
+
+
+KIND = Kind(limit, LimitResult)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from othfarm._types import Floats
+from othfarm._types import Floats, Mask
 from othfarm.inference.bands import BANDS, Target
 from othfarm.inference.edges import single_outcomes
 from othfarm.toys.tally import Table
@@ -23,75 +23,97 @@ _SCENARIOS = 233  # with 144 and 89, a lattice that spreads evenly over each pai
 _UNIFORM = (np.arange(_SCENARIOS) * np.array([[1], [144], [53]]) % _SCENARIOS + 0.5) / _SCENARIOS
 Z_COUNTS, Z_QUANTILE = (np.array([NormalDist().inv_cdf(u) for u in row]) for row in _UNIFORM[:2])
 JUMP_PLACE = _UNIFORM[2]
+_SHIFTS = np.arange(-5.0, 6.0)
 
 
 class Reading(NamedTuple):
-    """CLs, its error, and the background-only toys behind it, if the quantile were `shift` standard errors away.
+    """CLs if the quantile were `shift` standard errors away; the observed CLs has no quantile, and one entry.
 
-    For the observed CLs there is no quantile, and each array has one entry.
+    `error` is the error of CLs at each of `_SHIFTS`, and `support` is the number of background-only toys behind it.
     """
 
     shift: Floats
     cls: Floats
     error: Floats
-    toys: Floats
+    support: float
 
     @classmethod
-    def fixed(cls, value: float, error: float, toys: float) -> "Reading":
-        return cls(*np.array([[0.0], [value], [error], [toys]]))
+    def fixed(cls, value: float, error: float, support: float) -> "Reading":
+        return cls(np.zeros(1), np.array([value]), np.full(len(_SHIFTS), error), support)
 
     @property
     def central(self) -> float:
         return float(np.interp(0.0, self.shift, self.cls))
 
-    @property
-    def support(self) -> float:
-        return float(np.interp(0.0, self.shift, self.toys))
-
     def varied(self, z_counts: Floats, z_quantile: Floats) -> Floats:
         """CLs in each scenario. Counts vary evenly in their square root, which keeps them positive."""
         root = np.sqrt(np.interp(z_quantile, self.shift, self.cls))
-        return np.maximum(root + z_counts * np.interp(z_quantile, self.shift, self.error) / (2 * root), root / 4) ** 2
+        return np.maximum(root + z_counts * np.interp(z_quantile, _SHIFTS, self.error) / (2 * root), root / 4) ** 2
+
+    def span(self, z: float) -> tuple[float, float]:
+        """Bounds on CLs over the scenarios within z standard errors."""
+        low, high, error = math.sqrt(self.cls.min()), math.sqrt(self.cls.max()), self.error.max()
+        return max(low - z * error / (2 * low), 0.0) ** 2, (high + z * error / (2 * low)) ** 2
 
     def scatter(self) -> float:
         return math.sqrt(np.mean((self.varied(Z_COUNTS, Z_QUANTILE) - self.central) ** 2))
 
 
+class Spread(NamedTuple):
+    """The bins of t in order of their CLs, as steps that end at the rank `end` among the background-only toys."""
+
+    end: Floats
+    mass: Floats
+    single: Mask
+    cls: Floats
+    error: Floats
+    support: Floats
+
+    @classmethod
+    def of(cls, table: Table) -> "Spread":
+        """A bin that is not a single outcome holds many, and has the CLs of its middle."""
+        filled = np.flatnonzero(table.counts[0])
+        own = table.counts[:, filled].astype(np.float64)
+        single = single_outcomes(table.point.edges, table.point.tolerance)[filled]
+        cumulative = np.cumsum(table.counts, axis=1, dtype=np.float64)[:, filled] - np.where(single, 0.0, own / 2)
+        value, error, support = _ratio(cumulative)
+        order = np.argsort(np.where(cumulative[1] > 0, value, 0.0), kind="stable")
+        mass = own[0, order]
+        return cls(np.cumsum(mass), mass, single[order], value[order], error[order], support[order])
+
+    def reading(self, p: float) -> Reading:
+        """At the quantile p."""
+        toys = self.end[-1]
+        bounds = p * toys + math.sqrt(toys * p * (1 - p)) * np.append(_SHIFTS - 0.5, _SHIFTS[-1] + 0.5)
+        low, high = np.searchsorted(self.end, bounds[[0, -1]]).tolist()
+        end, mass, single, value, error, support = (column[max(low - 1, 0) : high + 2] for column in self)
+        # Bins far out in the tail, with noisy values, are sorted in among the rest. Averages keep them from counting
+        # for more than their few toys.
+        inside = np.clip(np.minimum(end, bounds[1:, None]) - np.maximum(end - mass, bounds[:-1, None]), 1e-9, None)
+        inside /= inside.sum(axis=1, keepdims=True)
+        errors, supported = 1 / (inside / error).sum(axis=1), (inside[len(_SHIFTS) // 2] * support).sum()
+        return Reading(quantile_knots(end, mass, single, p, toys), np.repeat(value, 2), errors, float(supported))
+
+
 def readings(table: Table, wanted: tuple[Target, ...]) -> dict[Target, Reading]:
-    cumulative = np.cumsum(table.counts, axis=1).astype(np.float64)
     found: dict[Target, Reading] = {}
-    if "observed" in wanted:
-        cls, error, toys = _ratio(cumulative[:, table.point.observed])
-        found["observed"] = Reading.fixed(float(cls), float(error), float(toys))
+    if "observed" in wanted and table.point.observed is not None:
+        tail = table.counts[:, : table.point.observed + 1].sum(axis=1, dtype=np.float64)
+        found["observed"] = Reading.fixed(*map(float, _ratio(tail)))
     if bands := [z for z in wanted if isinstance(z, int)]:
-        rank, *columns = expected_cls(table)
-        for z in bands:
-            p = BANDS[z]
-            found[z] = Reading(quantile_shift(rank, p, table.toys), *columns)
+        spread = Spread.of(table)
+        found.update((z, spread.reading(BANDS[z])) for z in bands)
     return found
 
 
-def quantile_shift(rank: Floats, p: float, toys: int) -> Floats:
-    """Ranks as standard errors from the quantile p. An outcome that just reaches p is the quantile."""
-    return (rank - p * toys + 1e-3) / math.sqrt(max(toys, 1) * p * (1 - p))
+def quantile_knots(end: Floats, mass: Floats, single: Mask, p: float, toys: float) -> Floats:
+    """Two knots a bin, in standard errors from the quantile p: the ends of a single outcome, else the middle twice.
 
-
-def expected_cls(table: Table) -> tuple[Floats, Floats, Floats, Floats]:
-    """The quantile function of CLs over background-only toys, as knots: rank, CLs, its error, and its toys.
-
-    A single outcome is a flat step. Any other bin holds many outcomes, and is one knot at its middle.
+    An outcome that just reaches p is the quantile.
     """
-    filled = np.flatnonzero(table.counts[0]) if table.toys else np.zeros(1, dtype=np.int64)
-    own = table.counts[:, filled].astype(np.float64)
-    single = single_outcomes(table.point.edges, table.point.tolerance)[filled]
-    cumulative = np.cumsum(table.counts, axis=1, dtype=np.float64)[:, filled]
-    cls, error, toys = _ratio(cumulative - np.where(single, 0.0, own / 2))
-    order = np.argsort(cls, kind="stable")
-    mass = own[0, order]
-    end, inset = np.cumsum(mass), np.where(single[order], 0.0, mass / 2)
+    inset = np.where(single, 0.0, mass / 2)
     rank = np.stack([end - mass + inset, end - inset], axis=1).ravel()
-    twice = np.repeat(order, 2)
-    return rank, cls[twice], error[twice], toys[twice]
+    return (rank - p * toys + 1e-3) / math.sqrt(toys * p * (1 - p))
 
 
 def _ratio(cumulative: Floats) -> tuple[Floats, Floats, Floats]:
@@ -99,4 +121,4 @@ def _ratio(cumulative: Floats) -> tuple[Floats, Floats, Floats]:
     b, sb, both = cumulative
     toys = np.maximum(b, 0.5)
     cls = np.maximum(sb, 0.25) / toys
-    return cls, np.sqrt(np.maximum(sb + cls * cls * b - 2 * cls * both, 1.0)) / toys, b
+    return cls, np.sqrt(np.maximum(sb + cls * cls * b - 2 * cls * both, np.clip(sb, 0.25, 1.0))) / toys, b

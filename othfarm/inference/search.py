@@ -72,10 +72,10 @@ class Search:
         more: set[float] = set()
         if places.min() == -math.inf:
             more |= {max(math.ceil(inner[0]) - step, self._floor) for step in _strides(inner)}
-        if places.max() > inner[-1] and places[-1] < math.inf and not (pilot and places[-1] <= inner[-1]):
-            more |= {min(math.floor(inner[-1]) + step, self._ceiling) for step in _strides(inner)}
-        elif places[-1] == math.inf:
+        if places[-1] == math.inf:
             more.add(self._ceiling)
+        elif (places[-1] if pilot else places.max()) > inner[-1]:
+            more |= {min(math.floor(inner[-1]) + step, self._ceiling) for step in _strides(inner)}
         if more or not math.isfinite(found.place):
             return more
         # Where CLs jumps through α the statistical error vanishes; pin the jump as well as a smooth crossing.

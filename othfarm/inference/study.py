@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from othfarm._types import Floats, Ints
-from othfarm.inference.edges import fitted_edges, merged_edges
+from othfarm.inference.edges import fitted_edges, merged_edges, sample_size
 from othfarm.inference.statistic import Nominal
 from othfarm.toys.job import Job
 from othfarm.toys.sampler import Sampler
@@ -26,7 +26,7 @@ class Counter(Protocol):
 
 
 def pilots(toys: int) -> tuple[int, ...]:
-    """The pilots that go before a run of this size. Runs with the same pilots have the same plan."""
+    """The pilots that go before a run of this size."""
     return tuple(size for size in PILOTS if size == PILOTS[0] or size * _PILOT_RATIO <= toys)
 
 
@@ -44,7 +44,7 @@ class Study:
         return job.tables(points, self.count(job, toys, pilot=pilot))
 
     def points(self, mus: Sequence[float], toys: int, both: bool = False) -> list[Point]:
-        size = max(PILOTS[0], min(pilots(toys)[-1] // 4, 2**17, _SAMPLE_VALUES // self.layout.bins))
+        size = min(sample_size(toys), max(_SAMPLE_VALUES // self.layout.bins, PILOTS[0]))
         if (drawn := self._null.shape[1]) < size:
             self._null = np.concatenate([self._null, event_counts(self.sampler, range(drawn, size))], axis=1)
         null = np.ascontiguousarray(self._null[:, :size])

@@ -14,9 +14,10 @@ from othfarm.farm.progress import Progress
 from othfarm.inference.results import Result
 from othfarm.inference.study import Study
 from othfarm.model import Model
+from othfarm.runs import kinds
 from othfarm.runs.options import FarmOptions, Options, check_names, whole
 from othfarm.runs.output import Output
-from othfarm.runs.request import KINDS, Request
+from othfarm.runs.request import Request
 from othfarm.toys.sampler import Sampler
 from othfarm.toys.stage import Stage, digest
 
@@ -43,11 +44,11 @@ def run(model: Model, request: Request, options: FarmOptions, output: Output | N
 
         ledger = Ledger(farm, output.stages if output else (), changed)
         study = Study(Sampler(model, request.schemes, request.seed), ledger.count)
-        fields = KINDS[request.kind].infer(study, request.effort, **request.parameters)
+        fields = kinds.kind(request.kind).infer(study, request.effort, **request.parameters)
     stages = ledger.final(fields["toys"])
     fields["warnings"] = (*model.warnings, *fields["warnings"])
     settings = {**asdict(request.schemes), "precision": request.effort.precision}
-    result = KINDS[request.kind].result(
+    result = kinds.kind(request.kind).result(
         model=model, settings=settings, seed=request.seed, digest=digest(stages), **fields
     )
     if output:

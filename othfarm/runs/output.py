@@ -11,7 +11,8 @@ from othfarm.errors import InputError, RunError
 from othfarm.inference.documents import from_document
 from othfarm.inference.results import Result
 from othfarm.model import Model, content_hash
-from othfarm.runs.request import KINDS, Request
+from othfarm.runs.kinds import KINDS, kind
+from othfarm.runs.request import Request
 from othfarm.store.target import claimed
 from othfarm.toys.sampler import STREAM_VERSION
 from othfarm.toys.stage import Stage
@@ -90,4 +91,4 @@ def load(path: str | os.PathLike[str]) -> Result:
     """The result stored in a run file, with its model. Nothing is recomputed, and no code is run from the file."""
     record = read_record(path)
     assert record.result is not None
-    return from_document(KINDS[record.request["kind"]].result, record.result, record.model)
+    return from_document(kind(record.request["kind"]).result, record.result, record.model)

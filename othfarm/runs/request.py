@@ -1,31 +1,18 @@
 """Everything besides the model that fixes a result."""
 
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from othfarm.errors import InputError
-from othfarm.inference.cls import cls
 from othfarm.inference.effort import Effort
-from othfarm.inference.limits import limit
-from othfarm.inference.results import CLsResult, LimitResult, Result
 from othfarm.runs.options import DEFAULTS, Options, positive, whole
 from othfarm.toys.schemes import Schemes
 
+_PRECISION = 0.01
 _CAP = 10**8
 _CAP_BY_DEFAULT = 10**7
-
-
-class Kind(NamedTuple):
-    """`infer(study, effort, **parameters)` gives the result's own fields, with `toys` and `warnings`."""
-
-    infer: Callable[..., dict[str, Any]]
-    result: type[Result]
-    precision: float
-
-
-KINDS = {kind.result.kind: kind for kind in (Kind(limit, LimitResult, 0.01), Kind(cls, CLsResult, 0.01))}
 
 
 @dataclass(frozen=True)
@@ -41,7 +28,7 @@ class Request:
         given: dict[str, Any] = {**DEFAULTS, **{name: value for name, value in options.items() if value is not None}}
         schemes = Schemes.named(**{name: given[name] for name in DEFAULTS}, eta_cut=given.get("eta_cut"))
         seed = whole(given.get("seed", secrets.randbits(32)), "the seed", least=0, most=2**64 - 1)
-        return cls(kind, parameters, schemes, _effort(given, KINDS[kind].precision), seed)
+        return cls(kind, parameters, schemes, _effort(given), seed)
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> "Request":
@@ -57,10 +44,10 @@ class Request:
         return [f"{n} {theirs.get(n)} instead of {mine[n]}" for n in names if mine[n] != theirs.get(n)]
 
 
-def _effort(given: Mapping[str, Any], default: float) -> Effort:
+def _effort(given: Mapping[str, Any]) -> Effort:
     if "toys" in given:
         if "precision" in given or "max_toys" in given:
             raise InputError("give either a number of toys, or a precision with an optional cap, not both")
         return Effort(whole(given["toys"], "the number of toys"))
     cap = whole(given.get("max_toys", _CAP if "precision" in given else _CAP_BY_DEFAULT), "the cap on toys")
-    return Effort(cap, positive(given.get("precision", default), "the precision", below=1))
+    return Effort(cap, positive(given.get("precision", _PRECISION), "the precision", below=1))

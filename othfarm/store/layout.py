@@ -22,8 +22,9 @@ from othfarm._version import __version__
 from othfarm.errors import InputError, OthfarmError
 from othfarm.model import Model, content_hash, from_document, to_document
 from othfarm.toys.job import Axis, plan_key, split
+from othfarm.toys.kinds import job_type
 from othfarm.toys.sampler import STREAM_VERSION
-from othfarm.toys.stage import JOBS, Block, Stage, checksum, digest
+from othfarm.toys.stage import Block, Stage, checksum, digest
 
 FORMAT_VERSION = 1
 
@@ -126,7 +127,7 @@ def _read_stage(group: h5py.Group, entry: Mapping[str, Any]) -> Stage:
     plan = {name: dataset[()] for name, dataset in group["plan"].items()}
     if plan_key(entry["kind"], plan) != entry["key"]:
         raise ValueError("a plan does not match its hash")
-    names = JOBS[entry["kind"]].shape(plan)
+    names = job_type(entry["kind"]).shape(plan)
     counts = np.concatenate([group[f"histograms/{name}/storage/values"][()].ravel() for name in names])
     blocks = tuple(Block(*block) for block in entry["blocks"])
     if sum(block.checksum for block in blocks) % 2**64 != checksum(counts):

@@ -8,10 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from othfarm._types import Ints
-from othfarm.toys.job import Job, Plan, Shape, plan_key
-from othfarm.toys.tally import TallyJob
-
-JOBS: dict[str, type[Job]] = {job.kind: job for job in (TallyJob,)}
+from othfarm.toys.job import Plan, Shape, plan_key
+from othfarm.toys.kinds import job_type
 
 _MOST_BLOCKS = 256
 
@@ -38,12 +36,12 @@ class Stage:
 
     @classmethod
     def empty(cls, kind: str, plan: Plan, goal: int, pilot: bool) -> "Stage":
-        size = sum(int(np.prod([axis.size for axis in axes])) for axes in JOBS[kind].shape(plan).values())
+        size = sum(int(np.prod([axis.size for axis in axes])) for axes in job_type(kind).shape(plan).values())
         return cls(kind, plan, plan_key(kind, plan), goal, pilot, np.zeros(size, dtype=np.int64), ())
 
     @property
     def shape(self) -> Shape:
-        return JOBS[self.kind].shape(self.plan)
+        return job_type(self.kind).shape(self.plan)
 
     @property
     def toys(self) -> range:

@@ -1,0 +1,49 @@
+"""Call a verb for a command, and print what comes of it."""
+
+import json as _json
+import sys
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import othfarm
+from othfarm.cli import farm, flags, inputs
+
+if TYPE_CHECKING:
+    from othfarm.inference.results import Result
+
+RUN_FLAGS = (inputs.flags, flags.schemes, flags.effort, farm.farm, farm.output, flags.json)
+
+
+def verb(name: str) -> Callable[..., int]:
+    """The command that reads a model and calls `othfarm.<name>` on it."""
+
+    def run(json: bool = False, **given: Any) -> int:
+        model = inputs.model(given)
+        warn(model.warnings)
+        return report(lambda: getattr(othfarm, name)(model, **given), json, model.warnings)
+
+    return run
+
+
+def report(compute: Callable[[], "Result"], json: bool, said: Sequence[str] = ()) -> int:
+    from othfarm.runs.output import UnsavedResult
+
+    try:
+        result = compute()
+    except UnsavedResult as error:
+        print_result(error.result, json, said)
+        raise
+    print_result(result, json, said)
+    if result._failure:
+        raise othfarm.RunError(f"no result: {result._failure}")
+    return 0
+
+
+def print_result(result: "Result", json: bool, said: Sequence[str] = ()) -> None:
+    warn([warning for warning in result.warnings if warning not in said])
+    print(_json.dumps(result.to_dict(), indent=2, allow_nan=False) if json else result, flush=True)
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"othfarm: warning: {warning}", file=sys.stderr)

@@ -1,0 +1,16 @@
+"""The kinds of run. Each is loaded when it is first needed."""
+
+import pkgutil
+
+from othfarm.inference.kind import Kind
+
+KINDS = {
+    "limit": "limits",
+    "cls": "cls",
+    "distributions": "distributions",
+}
+
+
+def kind(name: str) -> Kind:
+    found: Kind = pkgutil.resolve_name(f"othfarm.inference.{KINDS[name]}:KIND")
+    return found
