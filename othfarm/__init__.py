@@ -11,10 +11,13 @@ from othfarm._version import __version__ as __version__
 
 _HOMES = {
     "errors": ("InputError", "OthfarmError", "OthfarmWarning", "RunError"),
-    "formats": ("read",),
+    "describe": ("distributions", "tables"),
+    "formats": ("read", "write_cards"),
+    "inference.distributions": ("DistributionsResult",),
     "inference.results": ("CLsResult", "Estimate", "LimitResult"),
     "model": ("Channel", "Factor", "Model", "Sample", "Systematic"),
     "runs.output": ("load",),
+    "runs.stored": ("merge", "resume", "verify"),
     "verbs": ("cls", "limit"),
 }
 

@@ -11,7 +11,7 @@ Flags = Callable[[argparse.ArgumentParser], None]
 
 class Declare(Protocol):
     def __call__(self, name: str, run: Callable[..., int], summary: str, *groups: Flags) -> Callable[..., Any]:
-        """Add a command, and give its `add_argument`. `run` takes the flags that were given, and gives the exit code."""
+        """Add a command, and give its `add_argument`. `run` takes the given flags, and returns the exit code."""
 
 
 def schemes(own: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from othfarm import registry
 from othfarm._types import Floats, Ints
-from othfarm.model import Model, Sample, Systematic
+from othfarm.model import Channel, Model, Sample, Systematic
 from othfarm.registry import Constraint, Interpolation, Terms
 from othfarm.toys.schemes import Schemes
 
@@ -47,7 +47,8 @@ class Draws(NamedTuple):
 class Layout:
     """`signal`, `background` and `observed` are nominal totals per bin; `stat` is per cell.
 
-    `terms` lists the additive groups first, so that a cell's scale is (1 + Σ(h - 1)) × Πh.
+    `terms` lists the additive groups first, so that a cell's scale is (1 + Σ(h - 1)) × Πh. A place is a channel or a
+    sample, and the index of a bin in it.
     """
 
     signal: Floats
@@ -59,6 +60,8 @@ class Layout:
     draws: tuple[Draws, ...]
     terms: tuple[tuple[Interpolation, Terms], ...]
     rows: int
+    bin_places: tuple[tuple[Channel, int], ...]
+    cell_places: tuple[tuple[Sample, int], ...]
 
     @property
     def bins(self) -> int:
@@ -97,6 +100,8 @@ class Layout:
             draws=draws,
             terms=_terms(cells, parameters, schemes),
             rows=len(parameters) + len(rows) + len(used),
+            bin_places=tuple(used),
+            cell_places=tuple((sample, i) for sample, i, _ in cells),
         )
 
 

@@ -12,7 +12,7 @@ from othfarm.errors import RunError
 from othfarm.model import Model
 from othfarm.numerics.elementary import fma
 from othfarm.numerics.jit import TILE, kernel
-from othfarm.numerics.normal import quantile, uniform
+from othfarm.numerics.normal import quantile, tail, uniform
 from othfarm.toys import uncompiled
 from othfarm.toys.layout import NO_ROW, Layout
 from othfarm.toys.schemes import Schemes
@@ -20,7 +20,6 @@ from othfarm.toys.schemes import Schemes
 STREAM_VERSION = 1
 """Raise this with any change that gives other toys, or other counts, for the same model, settings and seed."""
 
-_PURPOSE = 0  # the first spawn key; streams that must be independent of these toys take another
 _LARGEST_CHUNK = 2048
 _CHUNK_VALUES = 2**18
 
@@ -60,16 +59,23 @@ class Sampler:
 
     def chunks(self, toys: range) -> Iterator[tuple[Chunk, int, int]]:
         """Each chunk that holds some of these toys, with the start and stop of that part within it."""
-        size, etas = self.chunk_size, len(self.layout.parameters)
+        for chunk, start, stop in self.variates(toys):
+            self.fill_means(chunk)
+            yield chunk, start, stop
+
+    def variates(self, toys: range, purpose: int = 0) -> Iterator[tuple[Chunk, int, int]]:
+        """The same with only the standard normals in `rows`, and `u`. Each purpose has toys of its own."""
+        size = self.chunk_size
         chunk = Chunk(self.layout, size)
         for index in range(toys.start // size, -(-toys.stop // size)):
-            self._engine.function(np.random.SeedSequence(self.seed, spawn_key=(_PURPOSE, index)), chunk.bits.ravel())
-            _variates(chunk.bits.view(np.int64), etas, self._cut, chunk.rows, chunk.u)
-            self.fill_means(chunk)
+            self._engine.function(np.random.SeedSequence(self.seed, spawn_key=(purpose, index)), chunk.bits.ravel())
+            _variates(chunk.bits.view(np.int64), chunk.rows, chunk.u)
             yield chunk, max(toys.start - index * size, 0), min(toys.stop - index * size, size)
 
     def fill_means(self, chunk: Chunk) -> None:
-        """Turn the chunk's normal variates into expected yields per bin."""
+        """Turn the chunk's normal variates into η and draws, in place, and these into expected yields per bin."""
+        if self._cut:
+            _truncate(chunk.rows[: len(self.layout.parameters)], self._cut)
         for rows, transform in self._transforms:
             transform(chunk.rows[rows])
         chunk.scale.fill(1.0)
@@ -80,21 +86,24 @@ class Sampler:
 
 
 @kernel
-def _variates(bits: Ints, etas: int, cut: float, rows: Floats, u: Floats) -> None:
-    """Standard normals in every row, with the probability `cut` removed from each tail of the first `etas`."""
+def _variates(bits: Ints, rows: Floats, u: Floats) -> None:
+    """Standard normals in every row, and for the last rows the uniforms that they come from."""
     for row in range(len(bits)):
         words, out = bits[row], rows[row]
-        removed = cut if row < etas else 0.0
+        kept = u[max(row - (len(bits) - len(u)), 0)]
         for i in range(len(words)):
-            out[i] = uniform(words[i])
-        if row >= len(bits) - len(u):
-            kept = u[row - (len(bits) - len(u))]
-            for i in range(len(words)):
-                kept[i] = out[i]
+            kept[i] = uniform(words[i])
         for i in range(len(words)):
-            out[i] = quantile(
-                fma(out[i], 1.0 - 2.0 * removed, removed), fma(1.0 - out[i], 1.0 - 2.0 * removed, removed)
-            )
+            out[i] = quantile(kept[i], 1.0 - kept[i])
+
+
+@kernel
+def _truncate(rows: Floats, removed: float) -> None:
+    """Map standard normals onto normals that lack the probability `removed` in each tail."""
+    flat = rows.ravel()
+    for i in range(len(flat)):
+        beyond = fma(tail(flat[i]), 1.0 - 2.0 * removed, removed)
+        flat[i] = math.copysign(quantile(beyond, 1.0 - beyond), flat[i])
 
 
 @kernel
