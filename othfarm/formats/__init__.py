@@ -8,9 +8,10 @@ from pathlib import Path
 from othfarm.errors import InputError, abridged
 from othfarm.formats.card import read_card
 from othfarm.formats.root import RootFiles
+from othfarm.formats.writing import write
 from othfarm.model import Model
 
-__all__ = ["PathLike", "read"]
+__all__ = ["PathLike", "read", "write_cards"]
 
 PathLike = str | os.PathLike[str]
 
@@ -37,6 +38,13 @@ def read(*files: PathLike | Iterable[PathLike]) -> Model:
         return Model(channels)
     except InputError as error:
         raise InputError(f"{abridged(map(str, paths))}: {error}") from None
+
+
+def write_cards(
+    model: Model | PathLike | Iterable[PathLike], folder: PathLike, *, overwrite: bool = False
+) -> list[Path]:
+    """Write one counting card per bin, and return their paths. In that order, they give the toys of the model."""
+    return write(model if isinstance(model, Model) else read(model), Path(folder), overwrite)
 
 
 def _paths(files: Iterable[PathLike | Iterable[PathLike]]) -> list[Path]:

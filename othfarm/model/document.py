@@ -5,7 +5,8 @@ import json
 from typing import Any
 
 from othfarm.errors import InputError
-from othfarm.model.parts import Channel, Factor, Model, Sample, Systematic
+from othfarm.model.parts import Channel, Factor, Sample, Systematic
+from othfarm.model.whole import Model
 
 Document = dict[str, Any]
 

@@ -8,11 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from othfarm._types import Floats, Mask
-from othfarm.errors import InputError, abridged
+from othfarm.errors import InputError
 from othfarm.model.binning import Binning, common_binning
 from othfarm.model.values import frozen, in_bins, is_histogram, non_negative, numbers, values
 
 COMBINATIONS = ("additive", "multiplicative")
+
+MORPHS = ("histosys", "combine-shapeN")
+"""The interpolations that change a template's shape, before it is floored or normalised."""
 
 Part = TypeVar("Part")
 
@@ -31,7 +34,9 @@ class Systematic:
     absolute: bool
     interpolation: str | None
     combination: str | None
-    _binning: Binning | None
+    _binning: Binning | None = None
+    _shifts: Floats | None = None  # [side, bin]: changes in events where the nominal yield is 0, for imported models
+    _knee: float = 1.0  # the |η| at which a morph turns linear
 
     def __init__(
         self,
@@ -95,6 +100,8 @@ class Sample:
     latex: str | None
     _binning: Binning | None
     _notes: tuple[str, ...]
+    _template: str | None = None  # once morphed, the yields are "floored" at 0, or also "normalised" to their total
+    _outside: tuple["Sample", ...] = ()  # bins that were not selected, but count in that total
 
     def __init__(
         self,
@@ -225,38 +232,11 @@ class Channel:
         return np.asarray(~_filled(self.signal, self.bins) | _filled(self.backgrounds, self.bins))
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class Model:
-    """The channels of an analysis. `warnings` lists what was adjusted or looks odd in the input."""
-
-    channels: tuple[Channel, ...]
-    warnings: tuple[str, ...]
-
-    def __init__(self, channels: Channel | Iterable[Channel]) -> None:
-        channels = _parts(channels, Channel, "the channels of a model")
-        if repeated := _repeated(channel.name for channel in channels):
-            raise InputError(f"more than one channel is named {repeated[0]!r}")
-        if not any(channel.signal for channel in channels):
-            raise InputError("no channel has a signal")
-        if not any((channel._used & (_total(channel.signal) > 0)).any() for channel in channels):
-            left_out = any(not channel._used.all() for channel in channels)
-            raise InputError(f"the signal yield is 0 in every bin{' that has a background' if left_out else ''}")
-        blind = [channel.name for channel in channels if channel.data is None]
-        if 0 < len(blind) < len(channels):
-            raise InputError(
-                f"no data in {abridged(blind)}; give data in every channel, or in none for a blind analysis"
-            )
-        _check_shared_factors(channels)
-        vars(self).update(channels=channels, warnings=tuple(note for channel in channels for note in channel._notes))
-
-    @property
-    def blind(self) -> bool:
-        return self.channels[0].data is None
-
-    def __repr__(self) -> str:
-        bins = sum(channel.bins for channel in self.channels)
-        names = abridged(channel.name for channel in self.channels)
-        return f"<Model: {bins} bin{'s' if bins > 1 else ''} in {names}{', blind' if self.blind else ''}>"
+def altered(part: Part, **changes: Any) -> Part:
+    """A copy with some attributes replaced. The caller answers for their checks."""
+    copy = object.__new__(type(part))
+    vars(copy).update(vars(part), **changes)
+    return copy
 
 
 def _name(name: object, kind: str) -> str:
@@ -319,16 +299,3 @@ def _relative(systematic: Systematic, nominal: Floats, what: str, notes: list[st
     return Systematic(
         systematic.name, up - 1, down - 1, interpolation=systematic.interpolation, combination=systematic.combination
     )
-
-
-def _check_shared_factors(channels: Iterable[Channel]) -> None:
-    seen: dict[str, Factor] = {}
-    for channel in channels:
-        for sample in channel.samples:
-            for factor in sample.factors:
-                first = seen.setdefault(factor.name, factor)
-                if first.constraint != factor.constraint or not np.array_equal(first.width, factor.width):
-                    raise InputError(
-                        f"factor {factor.name!r} of sample {sample.name!r} in channel {channel.name!r} "
-                        "has another width or constraint than where it first appears"
-                    )
