@@ -1,0 +1,1 @@
+"""Tables of yields and systematics: their numbers in `content`, and one module for each way to write them."""
