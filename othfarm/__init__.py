@@ -14,11 +14,14 @@ _HOMES = {
     "describe": ("distributions", "tables"),
     "formats": ("read", "write_cards"),
     "inference.distributions": ("DistributionsResult",),
+    "inference.expected": ("ExpectedResult",),
+    "inference.scan": ("ScanResult",),
+    "inference.significance": ("SignificanceResult",),
     "inference.results": ("CLsResult", "Estimate", "LimitResult"),
     "model": ("Channel", "Factor", "Model", "Sample", "Systematic"),
     "runs.output": ("load",),
     "runs.stored": ("merge", "resume", "verify"),
-    "verbs": ("cls", "limit"),
+    "verbs": ("cls", "expected", "limit", "scan", "significance"),
 }
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The functions that users call. Each takes a model, or the paths of its files, and returns a frozen result."""
+"""The functions that test a hypothesis. Each takes a model, or the paths of its files, and returns a frozen result."""
 
 from collections.abc import Iterable
 from typing import Unpack
@@ -6,28 +6,77 @@ from typing import Unpack
 from othfarm.errors import InputError
 from othfarm.formats import PathLike, read
 from othfarm.inference.bands import Target, targets
+from othfarm.inference.expected import ExpectedResult
 from othfarm.inference.results import CLsResult, LimitResult
+from othfarm.inference.scan import ScanResult
+from othfarm.inference.significance import SignificanceResult
+from othfarm.inference.study import PILOTS
 from othfarm.model import Channel, Model
 from othfarm.runs.execute import execute
 from othfarm.runs.options import Options, confidence_level, positive
 
 Source = Model | Channel | PathLike | Iterable[PathLike]
+Only = Target | Iterable[Target] | None
+
+_MOST_POINTS = 1000
+_MU_RANGE = 1e-30, 1e30
 
 
 def limit(
-    model: Source, *, cl: float = 0.95, only: Target | Iterable[Target] | None = None, **options: Unpack[Options]
+    model: Source,
+    *,
+    cl: float = 0.95,
+    only: Only = None,
+    hint: float | None = None,
+    quick: bool = False,
+    **options: Unpack[Options],
 ) -> LimitResult:
     """The observed and the five expected upper limits on the signal strength μ, at confidence level `cl`.
 
-    `only` picks some of them, which is faster: "observed", a band from -2 to 2, or a list of those.
+    `only` picks some of them, which is faster: "observed", a band from -2 to 2, or a list of those. The search starts
+    at `hint`, if there is one. `quick` gives rough limits from few toys.
     """
     model = as_model(model)
-    return execute("limit", model, {"cl": confidence_level(cl), "only": _chosen(only, model)}, options)
+    if quick:
+        if any(options.get(name) is not None for name in ("toys", "precision", "max_toys")):
+            raise InputError("quick sets the number of toys itself; leave out toys and precision")
+        options["toys"] = PILOTS[1]
+    hint = None if hint is None else signal_strength(hint, "the hint")
+    return execute("limit", model, {"cl": confidence_level(cl), "only": _chosen(only, model), "hint": hint}, options)
 
 
-def cls(model: Source, mu: float = 1.0, **options: Unpack[Options]) -> CLsResult:
-    """The observed and the five expected values of CLs at signal strength `mu`, with CLs+b and CLb."""
-    return execute("cls", as_model(model), {"mu": positive(mu, "mu")}, options)
+def cls(model: Source, mu: float = 1.0, *, cl: float = 0.95, **options: Unpack[Options]) -> CLsResult:
+    """The observed and the five expected values of CLs at signal strength `mu`, with CLs+b and CLb.
+
+    For a model of one bin, also the largest count that excludes `mu` at confidence level `cl`.
+    """
+    return execute("cls", as_model(model), {"mu": signal_strength(mu), "cl": confidence_level(cl)}, options)
+
+
+def significance(
+    model: Source, mu: float = 1.0, *, only: Only = None, **options: Unpack[Options]
+) -> SignificanceResult:
+    """The observed p-value and significance, and the five expected under a signal of strength `mu`."""
+    model = as_model(model)
+    return execute("significance", model, {"mu": signal_strength(mu), "only": _chosen(only, model)}, options)
+
+
+def scan(
+    model: Source, mus: Iterable[float] | None = None, *, cl: float = 0.95, **options: Unpack[Options]
+) -> ScanResult:
+    """Observed and expected CLs at the signal strengths `mus`, or on a grid that spans the limits; and those limits."""
+    if mus is not None:
+        if not isinstance(mus, Iterable) or isinstance(mus, str):
+            raise InputError(f"mus must be a list of signal strengths, not {mus!r}")
+        mus = sorted({signal_strength(mu) for mu in mus})
+        if not 1 <= len(mus) <= _MOST_POINTS:
+            raise InputError(f"a scan takes from 1 to {_MOST_POINTS} signal strengths, not {len(mus)}")
+    return execute("scan", as_model(model), {"mus": mus, "cl": confidence_level(cl)}, options)
+
+
+def expected(model: Source, *, cl: float = 0.95, **options: Unpack[Options]) -> ExpectedResult:
+    """The distribution of the upper limit over background-only experiments, with its quantiles."""
+    return execute("expected", as_model(model), {"cl": confidence_level(cl)}, options)
 
 
 def as_model(source: Source) -> Model:
@@ -36,12 +85,18 @@ def as_model(source: Source) -> Model:
     return Model(source) if isinstance(source, Channel) else read(source)
 
 
-def _chosen(only: Target | Iterable[Target] | None, model: Model) -> list[Target]:
+def signal_strength(value: float, what: str = "mu") -> float:
+    if not _MU_RANGE[0] <= (mu := positive(value, what)) <= _MU_RANGE[1]:
+        raise InputError(f"{what} must lie between {_MU_RANGE[0]:g} and {_MU_RANGE[1]:g}, not {mu:g}")
+    return mu
+
+
+def _chosen(only: Only, model: Model) -> list[Target]:
     known = targets(model.blind)
-    given = (
-        known if only is None else list(only) if isinstance(only, Iterable) and not isinstance(only, str) else [only]
-    )
+    if only is None:
+        return list(known)
+    given = list(only) if isinstance(only, Iterable) and not isinstance(only, str) else [only]
     if not given or any(target not in known for target in given):
         blind = "the model is blind, so " if model.blind else ""
-        raise InputError(f"{blind}the limits to choose from are {', '.join(map(repr, known))}, not {only!r}")
+        raise InputError(f"{blind}the numbers to choose from are {', '.join(map(repr, known))}, not {only!r}")
     return [target for target in known if target in given]

@@ -27,7 +27,8 @@ class Crossing:
 
     `scenarios` holds the place in each scenario, and `reach` the same with the errors stretched. Of the error,
     `counting` is the part from the counts behind CLs, `statistical` adds the quantile's, and `interpolation` is the
-    rest. `support` is the number of toys expected in the signal-plus-background tail.
+    rest. `support` is the number of toys expected in the signal-plus-background tail; the last two fields are
+    those of the weaker reading beside the crossing.
     """
 
     place: float
@@ -37,6 +38,8 @@ class Crossing:
     statistical: float
     interpolation: float
     support: float
+    effective_toys: int | None
+    refusal: str | None
 
     @property
     def error(self) -> float:
@@ -52,23 +55,24 @@ def crossing(mus: Sequence[float], curve: Sequence[Reading], alpha: float) -> Cr
     n, near = len(Z_COUNTS), _near(curve, alpha)
     mus, curve = mus[near], curve[near]
     cls = np.array([reading.varied(_ALL_COUNTS, _ALL_QUANTILES) for reading in curve]).T
-    x, y = np.log(mus), _straightened(cls) - _straightened(np.array(alpha))
-    straight = _highest(np.broadcast_to(x, y.shape), y)
+    x, y = np.log(mus), straightened(cls) - straightened(np.array(alpha))
+    straight = highest_crossing(np.broadcast_to(x, y.shape), y)
     place = float(straight[0])
     above = min(int(np.searchsorted(x, place)), len(x) - 1)
-    support = alpha * min(curve[above].support, curve[max(above - 1, 0)].support)
+    weakest = min(curve[above], curve[max(above - 1, 0)], key=lambda reading: (not reading.refusal, reading.support))
+    trust = alpha * weakest.support, weakest.effective_toys, weakest.refusal
     if not math.isfinite(place):
-        return Crossing(place, straight[3 : n + 3], straight[n + 3 :], math.inf, math.inf, math.inf, support)
+        return Crossing(place, straight[3 : n + 3], straight[n + 3 :], math.inf, math.inf, math.inf, *trust)
     jumpy = _with_jumps(x, y[3:], straight[3:], np.tile(JUMP_PLACE, 2))
     inside = np.isfinite(straight[3 : n + 3])
     return Crossing(
         place,
-        scenarios=jumpy[:n],
-        reach=jumpy[n:],
-        counting=_rms(straight[1:3], place),
-        statistical=_rms(straight[3 : n + 3], place),
-        interpolation=_rms(jumpy[:n][inside], straight[3 : n + 3][inside]) if inside.any() else math.inf,
-        support=support,
+        jumpy[:n],
+        jumpy[n:],
+        _rms(straight[1:3], place),
+        _rms(straight[3 : n + 3], place),
+        _rms(jumpy[:n][inside], straight[3 : n + 3][inside]) if inside.any() else math.inf,
+        *trust,
     )
 
 
@@ -80,7 +84,7 @@ def _near(curve: Sequence[Reading], alpha: float) -> slice:
     return slice(max(first - 1, 0), last + 3)
 
 
-def _straightened(cls: Floats) -> Floats:
+def straightened(cls: Floats) -> Floats:
     return -np.log(-np.log(np.clip(cls, 1e-300, 1 - 1e-6)))
 
 
@@ -88,7 +92,7 @@ def _rms(values: Floats, centre: float | Floats) -> float:
     return math.sqrt(np.mean((values - centre) ** 2)) if np.isfinite(centre).all() else math.inf
 
 
-def _highest(x: Floats, y: Floats) -> Floats:
+def highest_crossing(x: Floats, y: Floats) -> Floats:
     """For each row's line through (x, y), the last place where it falls through 0."""
     if y.shape[1] < 2:
         return np.where(y[:, 0] > 0, np.inf, -np.inf)
@@ -115,4 +119,4 @@ def _with_jumps(x: Floats, y: Floats, straight: Floats, where: Floats) -> Floats
     xs[:, 1::3] = xs[:, 2::3] = x[:-1] + where[:, None] * width
     ys[:, 1::3] = y[:, :-1] + where[:, None] * (slope * width - jump)
     ys[:, 2::3] = ys[:, 1::3] + jump
-    return np.where(finite, _highest(xs, ys), straight)
+    return np.where(finite, highest_crossing(xs, ys), straight)

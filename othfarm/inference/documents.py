@@ -10,6 +10,8 @@ from othfarm.inference.bands import band_key
 from othfarm.inference.results import Result
 from othfarm.model import Model
 
+_OPTIONAL = ("reason", "effective_toys")
+
 
 def to_document(result: Result) -> dict[str, Any]:
     """The result's own fields come first. The model is left out."""
@@ -26,7 +28,7 @@ def from_document(kind: type[Result], document: Mapping[str, Any], model: Model)
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {name: _plain(part) for name, part in fields.items() if not (name == "reason" and part is None)}
+        return {name: _plain(part) for name, part in fields.items() if part is not None or name not in _OPTIONAL}
     if isinstance(value, Mapping):
         return {band_key(key) if isinstance(key, int) else key: _plain(part) for key, part in value.items()}
     if isinstance(value, tuple | list):

@@ -10,39 +10,70 @@ import numpy as np
 from othfarm.inference.bands import Target, label
 from othfarm.inference.crossing import Crossing
 from othfarm.inference.effort import Effort
+from othfarm.inference.grid import observed_tail
 from othfarm.inference.kind import Kind
 from othfarm.inference.readings import ENOUGH, Reading, readings
 from othfarm.inference.results import Estimate, LimitResult, banded
-from othfarm.inference.search import Search
-from othfarm.inference.study import Study, floor_warnings
+from othfarm.inference.search import Search, round_mu
+from othfarm.inference.study import PILOTS, Study, floor_warnings
+from othfarm.inference.tails import Tails
 from othfarm.toys.tally import Table
 
+_DEEP = 1e-3  # where CLs+b at the observed limit is smaller, toys are weighted
 _UNSETTLED = 4.0  # an error this many times its smooth part comes from a choice between outcomes
 
 
-def limit(study: Study, effort: Effort, cl: float, only: list[Target]) -> dict[str, Any]:
-    wanted, alpha = tuple(only), 1 - cl
-    tables: dict[float, Table] = {}
+class Limits:
+    """The searches for these limits: one on plain toys, and one on weighted toys if the observed tail is deep."""
 
-    def measure(mus: list[float], toys: int, pilot: bool) -> list[Mapping[Target, Reading]]:
-        counted = study.tables(mus, toys, pilot=pilot)
-        tables.update(zip(mus, counted, strict=True))
-        return [readings(table, wanted) for table in counted]
+    def __init__(self, study: Study, wanted: tuple[Target, ...], alpha: float, hint: float | None = None) -> None:
+        self._study, self._alpha, self._tails = study, alpha, Tails(study)
+        self.tables: dict[float, Table] = {}
+        guesses = _guesses(study, wanted, alpha) if hint is None else [hint]
+        self._plain, self._searches = wanted, []
+        if "observed" in wanted:
+            pilot = study.tables(sorted({round_mu(min(guesses)), round_mu(max(guesses))}), PILOTS[0], pilot=True)
+            if alpha * min(observed_tail(table)[0] for table in pilot) < _DEEP * PILOTS[0]:
+                self._plain = tuple(target for target in wanted if target != "observed")
+                self._searches.append(Search(self._weighted, ("observed",), alpha, guesses))
+        if self._plain:
+            self._searches.append(Search(self._counted, self._plain, alpha, guesses))
 
-    search = Search(measure, wanted, alpha, _guesses(study, wanted, alpha))
+    def run(self, toys: int) -> dict[Target, Crossing]:
+        return {target: found for search in self._searches for target, found in search.run(toys).items()}
+
+    def rough_range(self) -> tuple[float, float]:
+        places = [place for search in self._searches for place in search.rough()]
+        return min(places), max(places)
+
+    def _counted(self, mus: list[float], toys: int, pilot: bool) -> list[Mapping[Target, Reading]]:
+        counted = self._study.tables(mus, toys, pilot=pilot)
+        self.tables.update(zip(mus, counted, strict=True))
+        return [readings(table, self._plain) for table in counted]
+
+    def _weighted(self, mus: list[float], toys: int, pilot: bool) -> list[Mapping[Target, Reading]]:
+        ratios = self._tails.ratios(mus, toys, pilot=pilot, moving=True)
+        return [{"observed": ratio.reading(self._alpha)} for ratio in ratios]
+
+
+def limit(study: Study, effort: Effort, cl: float, only: list[Target], hint: float | None) -> dict[str, Any]:
+    alpha = 1 - cl
+    limits = Limits(study, tuple(only), alpha, hint)
 
     def attempt(toys: int) -> tuple[dict[Target, Crossing], float]:
-        crossings = search.run(toys).crossings
-        return crossings, worst_error(crossings, toys)
+        crossings = limits.run(toys)
+        return crossings, _worst_error(crossings)
 
     crossings, toys, warnings = effort.spend(attempt)
     estimates = {target: limit_estimate(found, alpha, toys) for target, found in crossings.items()}
     highest = max((e.value for e in estimates.values() if e.value is not None), default=0.0)
-    warnings += floor_warnings([t for mu, t in tables.items() if mu <= 1.1 * highest and t.toys == toys])
+    warnings += floor_warnings([t for mu, t in limits.tables.items() if mu <= 1.1 * highest])
     return {**banded(estimates), "cl": cl, "toys": toys, "warnings": warnings + unsettled_warnings(crossings)}
 
 
 def limit_estimate(found: Crossing, alpha: float, toys: int) -> Estimate:
+    if found.refusal:
+        return Estimate(None, None, found.refusal, found.effective_toys)
     if found.support < ENOUGH:
         need = f"about {toys * 2 * ENOUGH / found.support:.1g}" if found.support >= alpha * ENOUGH else "many more"
         return Estimate.missing(f"too few toys fall in the tail that sets this limit; use {need} toys")
@@ -54,13 +85,15 @@ def limit_estimate(found: Crossing, alpha: float, toys: int) -> Estimate:
             "the signal's uncertainties let it vanish in too many toys"
         )
     value = math.exp(found.place)
-    return Estimate(value, value * found.error)
+    return Estimate(value, value * found.error, None, found.effective_toys)
 
 
-def worst_error(crossings: Mapping[Target, Crossing], toys: int) -> float:
+def _worst_error(crossings: Mapping[Target, Crossing]) -> float:
     """The largest relative error, leaving out limits that no number of toys would give."""
     hopeless = [found.support >= ENOUGH and bool(np.isinf(found.reach).all()) for found in crossings.values()]
-    errors = [found.error if found.support >= ENOUGH else math.inf for found in crossings.values()]
+    errors = [
+        found.error if found.support >= ENOUGH and not found.refusal else math.inf for found in crossings.values()
+    ]
     return max((error for error, skip in zip(errors, hopeless, strict=True) if not skip), default=0.0)
 
 

@@ -30,12 +30,15 @@ class Reading(NamedTuple):
     """CLs if the quantile were `shift` standard errors away; the observed CLs has no quantile, and one entry.
 
     `error` is the error of CLs at each of `_SHIFTS`, and `support` is the number of background-only toys behind it.
+    Weighted toys also give their effective sample size, and any reason not to trust them.
     """
 
     shift: Floats
     cls: Floats
     error: Floats
     support: float
+    effective_toys: int | None = None
+    refusal: str | None = None
 
     @classmethod
     def fixed(cls, value: float, error: float, support: float) -> "Reading":
@@ -76,7 +79,7 @@ class Spread(NamedTuple):
         own = table.counts[:, filled].astype(np.float64)
         single = single_outcomes(table.point.edges, table.point.tolerance)[filled]
         cumulative = np.cumsum(table.counts, axis=1, dtype=np.float64)[:, filled] - np.where(single, 0.0, own / 2)
-        value, error, support = _ratio(cumulative)
+        value, error, support = cls_ratio(cumulative)
         order = np.argsort(np.where(cumulative[1] > 0, value, 0.0), kind="stable")
         mass = own[0, order]
         return cls(np.cumsum(mass), mass, single[order], value[order], error[order], support[order])
@@ -86,20 +89,22 @@ class Spread(NamedTuple):
         toys = self.end[-1]
         bounds = p * toys + math.sqrt(toys * p * (1 - p)) * np.append(_SHIFTS - 0.5, _SHIFTS[-1] + 0.5)
         low, high = np.searchsorted(self.end, bounds[[0, -1]]).tolist()
-        end, mass, single, value, error, support = (column[max(low - 1, 0) : high + 2] for column in self)
+        near = slice(max(low - 1, 0), high + 2)
+        end, mass, value, error, support = (x[near] for x in (self.end, self.mass, self.cls, self.error, self.support))
         # Bins far out in the tail, with noisy values, are sorted in among the rest. Averages keep them from counting
         # for more than their few toys.
         inside = np.clip(np.minimum(end, bounds[1:, None]) - np.maximum(end - mass, bounds[:-1, None]), 1e-9, None)
         inside /= inside.sum(axis=1, keepdims=True)
         errors, supported = 1 / (inside / error).sum(axis=1), (inside[len(_SHIFTS) // 2] * support).sum()
-        return Reading(quantile_knots(end, mass, single, p, toys), np.repeat(value, 2), errors, float(supported))
+        shift = quantile_knots(end, mass, self.single[near], p, toys)
+        return Reading(shift, np.repeat(value, 2), errors, float(supported))
 
 
 def readings(table: Table, wanted: tuple[Target, ...]) -> dict[Target, Reading]:
     found: dict[Target, Reading] = {}
     if "observed" in wanted and table.point.observed is not None:
         tail = table.counts[:, : table.point.observed + 1].sum(axis=1, dtype=np.float64)
-        found["observed"] = Reading.fixed(*map(float, _ratio(tail)))
+        found["observed"] = Reading.fixed(*map(float, cls_ratio(tail)))
     if bands := [z for z in wanted if isinstance(z, int)]:
         spread = Spread.of(table)
         found.update((z, spread.reading(BANDS[z])) for z in bands)
@@ -116,7 +121,7 @@ def quantile_knots(end: Floats, mass: Floats, single: Mask, p: float, toys: floa
     return (rank - p * toys + 1e-3) / math.sqrt(toys * p * (1 - p))
 
 
-def _ratio(cumulative: Floats) -> tuple[Floats, Floats, Floats]:
+def cls_ratio(cumulative: Floats) -> tuple[Floats, Floats, Floats]:
     """CLs and its error from the toys at or below some t under b, under s+b, and under both. It is never quite 0."""
     b, sb, both = cumulative
     toys = np.maximum(b, 0.5)

@@ -11,11 +11,15 @@ from othfarm.model import Model
 
 @dataclass(frozen=True)
 class Estimate:
-    """A number and its Monte Carlo error. If the toys cannot support it, both are None and `reason` says why."""
+    """A number and its Monte Carlo error. If the toys cannot support it, both are None and `reason` says why.
+
+    `effective_toys` is the effective sample size, where the toys are weighted.
+    """
 
     value: float | None
     error: float | None
     reason: str | None = None
+    effective_toys: int | None = None
 
     @classmethod
     def missing(cls, reason: str) -> "Estimate":
@@ -101,13 +105,18 @@ class LimitResult(Banded):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CLsResult(Banded):
-    """CLs at signal strength `mu`, with the observed CLs+b and CLb."""
+    """CLs at signal strength `mu`, with the observed CLs+b and CLb.
+
+    For a model of one bin, `largest_excluded_count` is the largest count that excludes `mu` at confidence level `cl`.
+    """
 
     kind = "cls"
 
     mu: float
     clsb: Estimate | None
     clb: Estimate | None
+    cl: float
+    largest_excluded_count: Estimate | None
 
 
 def banded(estimates: Mapping[Target, Estimate]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from othfarm._types import Floats
 from othfarm.inference.bands import Target
 from othfarm.inference.crossing import Crossing, crossing
 from othfarm.inference.readings import Reading
-from othfarm.inference.study import pilots
+from othfarm.inference.study import PILOTS, pilots
 
 Measure = Callable[[list[float], int, bool], list[Mapping[Target, Reading]]]
 """Given values of μ, a number of toys and whether it is a pilot: the readings at each μ."""
@@ -42,13 +42,23 @@ class Search:
         self._survey = {*np.arange(low, high + 0.25, 0.5).tolist(), self._ceiling}
         self._pilots: dict[int, Found] = {}
 
-    def run(self, toys: int) -> Found:
-        rungs = self._survey
-        for size in pilots(toys):
-            if size not in self._pilots:
-                self._pilots[size] = self._locate(rungs | self._guards(size), size, pilot=True)
-            rungs = self._windows(self._pilots[size])
-        return self._locate(rungs, toys, pilot=False)
+    def run(self, toys: int) -> dict[Target, Crossing]:
+        return self._locate(self._windows(self._pilot(pilots(toys)[-1])), toys, pilot=False).crossings
+
+    def rough(self) -> list[float]:
+        """The limits that a small pilot can place, or failing any, the range of the first guesses."""
+        crossings = self._pilot(PILOTS[1]).crossings.values()
+        places = [math.exp(c.place) for c in crossings if c.support >= _USABLE and math.isfinite(c.place)]
+        return places or [_mu(rung) for rung in self._survey - {self._ceiling}]
+
+    def _pilot(self, size: int) -> Found:
+        if size not in self._pilots:
+            rungs = self._survey
+            if level := PILOTS.index(size):
+                earlier = self._pilot(PILOTS[level - 1])
+                rungs = self._windows(earlier) | _guards(earlier)
+            self._pilots[size] = self._locate(rungs, size, pilot=True)
+        return self._pilots[size]
 
     def _locate(self, rungs: set[float], toys: int, pilot: bool) -> Found:
         curves: dict[float, Mapping[Target, Reading]] = {}
@@ -101,17 +111,28 @@ class Search:
                 rungs.add(self._ceiling)
         return rungs
 
-    def _guards(self, size: int) -> set[float]:
-        """Rungs at growing distances above each crossing, where a pilot looks for a jump back above α."""
-        earlier = [found for toys, found in self._pilots.items() if toys < size]
-        rungs: set[float] = set()
-        for found in earlier[-1].crossings.values() if earlier else ():
-            if found.support >= _USABLE and found.bracketed:
-                step = _step(8 * found.error)
-                while step <= 0.125:
-                    rungs.add((math.ceil(float(_rung(np.array(found.place))) / step) + 1) * step)
-                    step *= 4
-        return rungs
+
+def spanning(low: float, high: float, most: int) -> list[float]:
+    """At least half of `most` values of μ from `low` to `high`, evenly spread on a logarithmic scale."""
+    first, last = _rung(np.log([low, high])).tolist()
+    step = 2.0 ** math.ceil(math.log2((last - first) / (most - 2)))
+    return [_mu(n * step) for n in range(math.floor(first / step), math.ceil(last / step) + 1)]
+
+
+def round_mu(mu: float) -> float:
+    return _mu(round(2 * float(_rung(np.log(mu)))) / 2)
+
+
+def _guards(pilot: Found) -> set[float]:
+    """Rungs at growing distances above each crossing, where the next pilot looks for a jump back above α."""
+    rungs: set[float] = set()
+    for found in pilot.crossings.values():
+        if found.support >= _USABLE and found.bracketed:
+            step = _step(8 * found.error)
+            while step <= 0.125:
+                rungs.add((math.ceil(float(_rung(np.array(found.place))) / step) + 1) * step)
+                step *= 4
+    return rungs
 
 
 def _strides(inner: list[float]) -> list[float]:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from othfarm._types import Floats
-from othfarm.numerics.elementary import log
-from othfarm.numerics.jit import kernel
+from othfarm.inference.portable import log1p_each
 from othfarm.toys.layout import Layout
 
 _FLOOR = 1e-9  # stands in for a background that is 0 in every toy
@@ -22,7 +21,7 @@ class Nominal:
 
     def weights(self, mu: Floats) -> Floats:
         """weights[point, bin]"""
-        return _log1p(mu[:, None] * self.ratio)
+        return log1p_each(mu[:, None] * self.ratio)
 
 
 def _drawn_mean(layout: Layout) -> Floats:
@@ -58,14 +57,3 @@ def _snapped(ratio: Floats) -> Floats:
             last = ratio[i]
         snapped[i] = last
     return snapped
-
-
-@kernel
-def _log1p(x: Floats) -> Floats:
-    """The same bits on every processor, which NumPy's does not promise."""
-    out = np.empty_like(x)
-    for k in range(x.shape[0]):
-        for i in range(x.shape[1]):
-            whole = 1.0 + x[k, i]
-            out[k, i] = x[k, i] if whole == 1.0 else log(whole) * (x[k, i] / (whole - 1.0))
-    return out

@@ -4,7 +4,10 @@ from collections.abc import Iterable, Sequence
 from functools import singledispatch
 
 from othfarm.inference.bands import label
-from othfarm.inference.results import Banded, CLsResult, LimitResult, Result
+from othfarm.inference.expected import ExpectedResult
+from othfarm.inference.results import Banded, CLsResult, Estimate, LimitResult, Result
+from othfarm.inference.scan import ScanResult
+from othfarm.inference.significance import PValue, SignificanceResult
 
 
 def summary(result: Result) -> str:
@@ -27,14 +30,57 @@ def _body(result: Result) -> list[str]:
 
 @_body.register
 def _limits(result: LimitResult) -> list[str]:
-    return [f"Upper limits on mu at {100 * result.cl:.10g}% CL", *aligned(_bands(result))]
+    return [f"Upper limits on mu at {_level(result.cl)}", *aligned(_bands(result))]
 
 
 @_body.register
 def _cls(result: CLsResult) -> list[str]:
     parts = [] if result.observed is None else [("observed CLs+b", result.clsb), ("observed CLb", result.clb)]
-    return [f"CLs at mu = {result.mu:.10g}", *aligned([*_bands(result), *parts])]
+    lines = [f"CLs at mu = {result.mu:.10g}", *aligned([*_bands(result), *parts])]
+    if (count := result.largest_excluded_count) is not None:
+        text = str(count) if count.value is None or count.error else f"{count.value:.0f}"
+        lines.append(f"Largest count that excludes it at {_level(result.cl)}: {text}")
+    return lines
+
+
+@_body.register
+def _significances(result: SignificanceResult) -> list[str]:
+    rows: list[Sequence[object]] = [("", "significance Z", "p-value")]
+    for target, p in result._estimates.items():
+        z = Estimate(p.z, p.z_error) if isinstance(p, PValue) and p.z is not None else ""
+        rows.append((label(target), z, _noted(p)))
+    return [f"Background-only hypothesis, tested with the statistic for mu = {result.mu:.10g}", *aligned(rows)]
+
+
+@_body.register
+def _scan(result: ScanResult) -> list[str]:
+    observed = [] if result.observed is None else ["observed"]
+    rows: list[Sequence[object]] = [["mu", *observed, *(label(z).removeprefix("expected ") for z in result.expected)]]
+    for point in result.points:
+        own = [*([] if point.observed is None else [point.observed]), *point.expected.values()]
+        rows.append([f"{point.mu:.6g}", *("-" if e.value is None else e for e in own)])
+    table = ["CLs against mu; a dash is too small for these toys", *aligned(rows)]
+    return [*table, f"Upper limits on mu at {_level(result.cl)}", *aligned(_bands(result))]
+
+
+@_body.register
+def _expected(result: ExpectedResult) -> list[str]:
+    lines = [f"Distribution of the {_level(result.cl)} limit under background only"]
+    lines += aligned([("mu", "P(limit <= mu)"), *((f"{s.mu:.6g}", s.probability) for s in result.cumulative)])
+    if result.by_count:
+        lines += ["Limit against the observed count", *aligned((own.count, own.limit) for own in result.by_count)]
+    return [*lines, "Quantiles", *aligned((label(z), limit) for z, limit in result.expected.items())]
+
+
+def _level(cl: float) -> str:
+    return f"{100 * cl:.10g}% CL"
+
+
+def _noted(estimate: Estimate) -> str:
+    if estimate.value is None or estimate.effective_toys is None:
+        return str(estimate)
+    return f"{estimate}  (weighted toys, effective size {estimate.effective_toys:,})"
 
 
 def _bands(result: Banded) -> list[Sequence[object]]:
-    return [(label(target), estimate) for target, estimate in result._estimates.items()]
+    return [(label(target), _noted(estimate)) for target, estimate in result._estimates.items()]

@@ -7,6 +7,9 @@ from othfarm.inference.kind import Kind
 KINDS = {
     "limit": "limits",
     "cls": "cls",
+    "significance": "significance",
+    "scan": "scan",
+    "expected": "expected",
     "distributions": "distributions",
 }
 

@@ -103,8 +103,12 @@ def event_counts(sampler: Sampler, toys: range, mu: float = 0.0) -> Floats:
 
 
 def chunk_counts(chunk: Chunk, mu: float) -> Floats:
+    return poisson_counts(chunk.background + mu * chunk.signal if mu else chunk.background, chunk)
+
+
+def poisson_counts(means: Floats, chunk: Chunk) -> Floats:
     counts = np.empty_like(chunk.u)
-    _counts(chunk.background + mu * chunk.signal if mu else chunk.background, chunk.u, chunk.z, counts)
+    _counts(means, chunk.u, chunk.z, counts)
     return counts
 
 

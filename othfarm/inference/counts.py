@@ -1,0 +1,53 @@
+"""For a model of one bin: CLs as a function of the observed count."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from othfarm._types import Floats
+from othfarm.inference.readings import ENOUGH, Z_COUNTS, Reading, cls_ratio
+from othfarm.inference.results import Estimate
+from othfarm.toys.tally import Table
+
+
+class ByCount(NamedTuple):
+    """At the counts that the table resolves, which at high yields are not all of them."""
+
+    counts: Floats
+    cls: Floats
+    error: Floats
+    support: Floats
+
+    @classmethod
+    def of(cls, table: Table) -> "ByCount":
+        point = table.point
+        below = np.floor(point.edges / point.weights[0])
+        counts, first = np.unique(below, return_index=True)
+        ratio = cls_ratio(np.cumsum(table.counts, axis=1, dtype=np.float64)[:, first[counts >= 0]])
+        return cls(counts[counts >= 0], *ratio)
+
+    def reading(self, count: float) -> Reading:
+        return Reading.fixed(*(float(np.interp(count, self.counts, column)) for column in self[1:]))
+
+
+def largest_excluded(table: Table, alpha: float) -> Estimate:
+    """The largest count at which CLs is α or less. Its error is 0 if no scenario gives another."""
+    counts, cls, error, support = ByCount.of(table)
+    enough = support * alpha >= ENOUGH
+    counts, cls, error = counts[enough], cls[enough], error[enough]
+
+    def largest(z: float) -> float:
+        varied = cls + z * error
+        if not (varied <= alpha).any():
+            return -1.0 if len(counts) and counts[0] == 0 else math.nan
+        if (k := int(np.flatnonzero(varied <= alpha)[-1])) == len(counts) - 1:
+            return math.nan
+        return math.floor(np.interp(alpha, varied[k : k + 2], counts[k : k + 2]))
+
+    value, others = largest(0.0), np.array([largest(z) for z in Z_COUNTS])
+    if math.isnan(value) or np.isnan(others).any():
+        return Estimate.missing("any excluded count lies too far in the background's tail for these toys")
+    if value < 0:
+        return Estimate.missing("no count excludes this signal strength")
+    return Estimate(float(value), math.sqrt(np.mean((others - value) ** 2)))

@@ -1,0 +1,68 @@
+"""CLs at given values of μ. A pilot decides where the observed one needs weighted toys."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from othfarm.inference.bands import Target
+from othfarm.inference.readings import ENOUGH, Reading, readings
+from othfarm.inference.results import Estimate
+from othfarm.inference.study import PILOTS, Study
+from othfarm.inference.tails import Tails
+from othfarm.toys.tally import Table
+
+_FEWEST = (40, 10)  # pilot toys in the observed tail, under b and under s+b, that plain toys can go on from
+
+
+@dataclass(frozen=True)
+class GridPoint:
+    table: Table
+    readings: dict[Target, Reading]
+    cls: dict[Target, Estimate]
+    clsb: Estimate | None
+    clb: Estimate | None
+
+
+class Grid:
+    def __init__(self, study: Study, mus: Sequence[float], wanted: tuple[Target, ...], alpha: float) -> None:
+        self._study, self._mus, self._wanted, self._alpha = study, mus, wanted, alpha
+        self._tails = Tails(study)
+        pilot = study.tables(mus, PILOTS[0], pilot=True) if "observed" in wanted else []
+        self._deep = [table.point.mu for table in pilot if any(map(int.__lt__, observed_tail(table), _FEWEST))]
+
+    def count(self, toys: int, both: bool = False) -> list[GridPoint]:
+        tables = self._study.tables(self._mus, toys, pilot=False, both=both)
+        ratios = self._tails.ratios(self._deep, toys, pilot=False, moving=False)
+        weighted = dict(zip(self._deep, ratios, strict=True))
+        points = []
+        for table in tables:
+            found = readings(table, self._wanted)
+            estimates = {target: _estimate(reading) for target, reading in found.items()}
+            clsb = clb = None
+            if ratio := weighted.get(table.point.mu):
+                found["observed"], estimates["observed"] = ratio.reading(self._alpha), ratio.estimate()
+                clsb, clb = ratio.clsb.estimate(), ratio.clb.estimate()
+            elif "observed" in found:
+                clb, clsb = (_share(count, toys) for count in observed_tail(table))
+            points.append(GridPoint(table, found, estimates, clsb, clb))
+        return points
+
+
+def observed_tail(table: Table) -> list[int]:
+    """The toys with t at or below the observed one, under b and under s+b."""
+    assert table.point.observed is not None
+    return [int(row[: table.point.observed + 1].sum()) for row in table.counts[:2]]
+
+
+def _estimate(reading: Reading) -> Estimate:
+    if reading.support < ENOUGH:
+        return Estimate.missing("too few background-only toys fall in the tail; use more toys")
+    if reading.support * reading.central < ENOUGH:
+        return Estimate.missing(f"it is below about {min(2 * ENOUGH / reading.support, 1):.1g}; use more toys")
+    return Estimate(reading.central, reading.scatter())
+
+
+def _share(count: int, toys: int) -> Estimate:
+    if count < ENOUGH:
+        return Estimate.missing(f"it is below about {min(2 * ENOUGH / toys, 1):.1g}; use more toys")
+    return Estimate(count / toys, math.sqrt(max(count * (1 - count / toys), 1.0)) / toys)

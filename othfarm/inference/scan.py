@@ -1,0 +1,91 @@
+"""CLs against μ, and the limits read from it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from othfarm.inference.bands import Target, label, targets
+from othfarm.inference.crossing import Crossing, crossing
+from othfarm.inference.effort import Effort
+from othfarm.inference.grid import Grid, GridPoint
+from othfarm.inference.kind import Kind
+from othfarm.inference.limits import Limits, limit_estimate, unsettled_warnings
+from othfarm.inference.readings import ENOUGH
+from othfarm.inference.results import Banded, Estimate, banded
+from othfarm.inference.search import spanning
+from othfarm.inference.study import Study, floor_warnings
+
+_POINTS = 32
+_MARGINS = (0.4, 1.2)  # of the automatic grid, as factors on the lowest and the highest limit
+
+
+@dataclass(frozen=True)
+class ScanPoint:
+    """The observed and expected CLs at one μ, with the observed CLs+b and CLb."""
+
+    mu: float
+    observed: Estimate | None
+    expected: Mapping[int, Estimate]
+    clsb: Estimate | None
+    clb: Estimate | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ScanResult(Banded):
+    """CLs at each of the `points`. `observed` and `expected` are the limits read from them."""
+
+    kind = "scan"
+
+    cl: float
+    points: tuple[ScanPoint, ...]
+
+    @property
+    def _failure(self) -> None:
+        """A grid need not hold the limits."""
+
+
+def scan(study: Study, effort: Effort, mus: list[float] | None, cl: float) -> dict[str, Any]:
+    wanted, alpha = targets(study.blind), 1 - cl
+    if mus is None:
+        low, high = Limits(study, wanted, alpha).rough_range()
+        mus = spanning(low * _MARGINS[0], high * _MARGINS[1], _POINTS)
+    points, found, fields = scanned(study, effort, mus, wanted, alpha)
+    listed = [ScanPoint(p.table.point.mu, **banded(p.cls), clsb=p.clsb, clb=p.clb) for p in points]
+    return {**banded(found), **fields, "cl": cl, "points": tuple(listed)}
+
+
+def scanned(
+    study: Study, effort: Effort, mus: Sequence[float], wanted: tuple[Target, ...], alpha: float
+) -> tuple[list[GridPoint], dict[Target, Estimate], dict[str, Any]]:
+    """The points, the limits, and the fields `toys` and `warnings`. Toys cannot refine a grid, so a precision applies
+    to the statistical part of the limits' errors.
+    """
+    grid = Grid(study, mus, wanted, alpha)
+
+    def attempt(toys: int) -> tuple[tuple[list[GridPoint], dict[Target, Crossing]], float]:
+        points = grid.count(toys)
+        crossings = {t: crossing(mus, [point.readings[t] for point in points], alpha) for t in wanted}
+        errors = [c.statistical if c.support >= ENOUGH else math.inf for c in crossings.values() if c.bracketed]
+        if not errors:  # the grid holds no limit, so go by the best-known CLs
+            errors = [min(e.relative_error for point in points for e in point.cls.values())]
+        return (points, crossings), max(errors)
+
+    (points, crossings), toys, warnings = effort.spend(attempt)
+    found = {target: _estimate(own, alpha, toys, mus) for target, own in crossings.items()}
+    coarse = [t for t, c in crossings.items() if found[t].value and c.interpolation > max(2 * c.statistical, 0.02)]
+    if coarse:
+        warnings.append(f"the grid is too coarse for an accurate {label(coarse[0])} limit; its error includes that")
+    warnings += unsettled_warnings({t: c for t, c in crossings.items() if t not in coarse})
+    return points, found, {"toys": toys, "warnings": warnings + floor_warnings([point.table for point in points])}
+
+
+def _estimate(found: Crossing, alpha: float, toys: int, mus: Sequence[float]) -> Estimate:
+    if found.bracketed or found.support < ENOUGH:
+        return limit_estimate(found, alpha, toys)
+    if found.place == math.inf or found.scenarios.max() == math.inf:
+        return Estimate.missing(f"it is near or above the end of the grid, {mus[-1]:.6g}")
+    return Estimate.missing(f"it is near or below the start of the grid, {mus[0]:.6g}")
+
+
+KIND = Kind(scan, ScanResult, shardable=lambda parameters: parameters["mus"] is not None)

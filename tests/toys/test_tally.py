@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from helpers import counting
+from othfarm import Channel, Model, Sample, Systematic
+from othfarm.toys.sampler import Sampler
+from othfarm.toys.schemes import Schemes
+from othfarm.toys.tally import Point, TallyJob, event_counts, weighted_sums
+
+
+def sampler(model, interpolation="polyexpo", eta_cut=None, seed=3):
+    return Sampler(model, Schemes.named(interpolation, "lognormal", "auto", "sfc64x64", eta_cut), seed)
+
+
+MODEL = counting([2, 0.5, 9], [3, 40, 700], stat=[1, 5, 20], on_signal=(-0.9, 0.4), on_background=(0.3, -0.2))
+
+
+@pytest.mark.parametrize("interpolation", ["polyexpo", "linear"])
+def test_histograms_equal_a_plain_count(interpolation):
+    own, toys = sampler(MODEL, interpolation), range(700, 5000)
+    rng = np.random.default_rng(0)
+    points = []
+    for mu in 0.25, 2.0, 64.0:
+        weights = rng.normal(size=3)
+        t = weighted_sums(weights[None], event_counts(own, range(300)))[0]
+        points.append(Point(mu, weights, np.unique([*t, *(t[:9] + 1e-9), t.max() + 1e6]), 0.0, None))
+    job = TallyJob.of(own, points)
+    for table in job.tables(points, job(toys)):
+        point = table.point
+        b, sb = (weighted_sums(point.weights[None], event_counts(own, toys, mu))[0] for mu in (0.0, point.mu))
+        for row, t in zip(table.counts, (b, sb, np.maximum(b, sb)), strict=True):
+            assert (row == np.bincount(np.searchsorted(point.edges, t, "right"), minlength=len(row))).all()
+
+
+def test_any_split_of_the_toys_adds_up_to_the_whole():
+    job = TallyJob.of(sampler(MODEL), [Point(1.0, np.ones(3), np.linspace(500, 1000, 50), 0.0, None)])
+    assert (job(range(1)) + job(range(1, 2050)) + job(range(2050, 9000)) == job(range(9000))).all()
+
+
+def test_floored_toys_are_counted():
+    backgrounds = Sample("b", 10, None, [Systematic("x", 0.5, -0.5), Systematic("y", 0.5, -0.5)])
+    own = sampler(Model(Channel("c", Sample("s", 1), backgrounds)), "linear")
+    points = [Point(1.0, np.ones(1), np.array([1.0, 2.0]), 0.0, None)]
+    job = TallyJob.of(own, points)
+    negative = sum((chunk.background[0, a:b] < 0).sum() for chunk, a, b in own.chunks(range(10000)))
+    assert job.tables(points, job(range(10000)))[0].floored == negative > 100
+
+
+def test_the_cut_truncates_eta():
+    eta = np.concatenate([chunk.rows[0].copy() for chunk, *_ in sampler(MODEL, eta_cut=1.5).chunks(range(20480))])
+    assert abs(eta).max() < 1.5
+    assert stats.kstest(eta, stats.truncnorm(-1.5, 1.5).cdf).pvalue > 1e-3
+
+
+def test_seeds_and_chunks_have_toys_of_their_own():
+    one, other = (event_counts(sampler(MODEL, seed=seed), range(4096))[2] for seed in (0, 1))
+    for a, b in (one, other), (one[:2048], one[2048:]), (one[2048:], other[:2048]):
+        assert abs(np.corrcoef(a, b)[0, 1]) < 4 / np.sqrt(len(a))
