@@ -104,7 +104,8 @@ def _dictionary(given: PathLike | Mapping[str, str] | None, model: Model) -> Map
     names = read_dictionary(Path(given)) if isinstance(given, str | os.PathLike) else given
     if not isinstance(names, Mapping) or not all(isinstance(text, str) for pair in names.items() for text in pair):
         raise InputError(f"the dictionary must be a path, or a mapping of names to LaTeX, not {given!r:.60}")
-    used = {part.name for c in model.channels for s in c.samples for part in (*s.systematics, *s.factors)}
+    samples = [sample for channel in model.channels for sample in channel.samples]
+    used = {s.name for own in samples for s in own.systematics} | {f.name for own in samples for f in own.factors}
     if used and used.isdisjoint(names):
         message = f"the dictionary has none of the model's systematics, which are {abridged(sorted(used))}"
         warnings.warn(message, OthfarmWarning, stacklevel=3)

@@ -107,7 +107,7 @@ def distribution(family: Family, binning: Binning, counted: Counted) -> Distribu
     return Distribution(
         name=binning.name,
         observed=family.observed,
-        mean=_mean(binning, counted),
+        mean=_mean(family, binning, counted),
         quantiles={z: _quantile(family, binning, counted, p) for z, p in BANDS.items()},
         underflow=underflow,
         overflow=overflow,
@@ -116,7 +116,7 @@ def distribution(family: Family, binning: Binning, counted: Counted) -> Distribu
     )
 
 
-def _mean(binning: Binning, counted: Counted) -> Estimate:
+def _mean(family: Family, binning: Binning, counted: Counted) -> Estimate:
     toys = int(counted.counts.sum())
     if counted.sums is None:
         return Estimate.missing("the tail is too long for toys to give a mean; use the median")
@@ -125,7 +125,8 @@ def _mean(binning: Binning, counted: Counted) -> Estimate:
     linear, square = counted.sums
     variance = (toys * square - linear**2) / (toys * (toys - 1))
     rounding = 1 / 12 if square else 0.0
-    return Estimate(binning.centre + binning.unit * linear / toys, binning.unit * math.sqrt(variance / toys + rounding))
+    error = max(binning.unit * math.sqrt(variance / toys + rounding), abs(family.step) / toys)  # at least one event
+    return Estimate(binning.centre + binning.unit * linear / toys, error)
 
 
 def _quantile(family: Family, binning: Binning, counted: Counted, p: float) -> Estimate:

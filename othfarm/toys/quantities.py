@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ import numpy as np
 
 from othfarm._types import Floats, Ints
 from othfarm.model import Sample
-from othfarm.registry.hooks import Accumulate
-from othfarm.toys import uncompiled
+from othfarm.model.parts import altered
+from othfarm.numerics.jit import TILE
 from othfarm.toys.layout import NO_ROW
-from othfarm.toys.regions import Region, regions
+from othfarm.toys.regions import Region, acts, regions
 from othfarm.toys.sampler import Chunk, Sampler
 from othfarm.toys.tally import chunk_counts, weighted_sums
 
@@ -68,7 +69,7 @@ class Quantities:
     """`weights` are those of the statistic t at `mu`, one per bin."""
 
     def __init__(self, sampler: Sampler, mu: float, weights: Floats, per_bin: bool) -> None:
-        self._layout, self._mu, self._weights = sampler.layout, mu, weights
+        self._sampler, self._layout, self._mu, self._weights = sampler, sampler.layout, mu, weights
         found = regions(sampler.model, per_bin)
         self._regions = dict(zip(name_parts(region.name for region in found), found, strict=True))
 
@@ -122,33 +123,17 @@ class Quantities:
             yield Family(names, lambda toys: toys.chunk.rows[: len(names)])
 
     def _factors(self) -> Iterator[Family]:
-        """Over several bins, a systematic's factor is the one on the sample's total nominal yield."""
-        layout, parts = self._layout, name_parts(self._layout.parameters)
-        for part, region, name, sample, cells, _ in self._samples():
-            own = [(scheme, terms, np.flatnonzero(np.isin(terms.cell, cells))) for scheme, terms in layout.terms]
-            parameters = np.array(sorted({j for _, terms, kept in own for j in terms.parameter[kept].tolist()}))
-            if not len(parameters):
-                continue
-            accumulators = []
-            for scheme, terms, kept in own:
-                # Each pair of a parameter and a cell becomes a cell of its own, which no other parameter touches.
-                pairs = np.searchsorted(parameters, terms.parameter[kept]) * len(cells)
-                pairs += np.searchsorted(cells, terms.cell[kept])
-                order = np.argsort(pairs, kind="stable")
-                arrays = {key: x[kept[order]] for key, x in terms._asdict().items() if isinstance(x, np.ndarray)}
-                if len(kept):
-                    apart = terms._replace(**{**arrays, "cell": pairs[order]})
-                    accumulators.append((scheme.compiled or partial(uncompiled.accumulate, scheme))(apart))
-            shares = region.shares(sample)[np.searchsorted(region.bins, [layout.cell_places[n][1] for n in cells])]
-            names = tuple(f"factors/{part}/{name}/{parts[j]}" for j in parameters)
-            yield Family(names, partial(self._factor, accumulators, len(names), shares))
-
-    def _factor(self, accumulators: list[Accumulate], size: int, shares: Floats, toys: Toys) -> Floats:
-        eta = toys.chunk.rows[: len(self._layout.parameters)]
-        scale = np.ones((size * len(shares), eta.shape[1]))
-        for accumulate in accumulators:
-            accumulate(eta, scale)
-        return np.concatenate([weighted_sums(shares[None], own) for own in np.split(scale, size)])
+        """A systematic's factor is what it alone does to the total nominal yield of a sample."""
+        parameters = self._layout.parameters
+        rows = {name: (j, part) for j, (name, part) in enumerate(zip(parameters, name_parts(parameters), strict=True))}
+        schemes = replace(self._sampler.schemes, eta_cut=None)  # the run's η are cut already
+        for part, region, name, sample, _, _ in self._samples():
+            for systematic, alone in _isolated(sample, region):
+                channel = altered(region.channel, signal=(), backgrounds=(alone,), data=None, binning=None)
+                sampler = Sampler(altered(self._sampler.model, channels=(channel,)), schemes, 0)
+                if nominal := float(_total_at(sampler, np.zeros(TILE))[0, 0]):
+                    row, last = rows[systematic]
+                    yield Family((f"factors/{part}/{name}/{last}",), partial(_factor, sampler, row, nominal))
 
     def _samples(self) -> Iterator[tuple[str, Region, str, Sample, Ints, bool]]:
         """Each sample of each region, with their names, its cells there, and whether it is a signal."""
@@ -163,3 +148,29 @@ class Quantities:
                 targets = range(region.span.start + signal * layout.bins, region.span.stop + signal * layout.bins)
                 cells = [waiting[target, sample].pop(0) for target in targets if waiting[target, sample]]
                 yield part, region, name, sample, np.array(cells, dtype=np.int64), signal
+
+
+def _isolated(sample: Sample, region: Region) -> Iterator[tuple[str, Sample]]:
+    """Each systematic that acts in the region, and the sample there with no other uncertainty."""
+    there = region.cut(sample)
+    if not (yields := there.yields if there.yields.any() or there._template else there.stat).any():
+        return
+    bare = altered(there, yields=yields, stat=np.zeros(len(yields)), factors=())
+    for name in sorted({s.name for own in (there, *there._outside) for s in own.systematics if acts(s)}):
+        alone, *outside = (
+            altered(own, systematics=tuple(s for s in own.systematics if s.name == name))
+            for own in (bare, *there._outside)
+        )
+        yield name, altered(alone, _outside=tuple(outside))
+
+
+def _total_at(sampler: Sampler, eta: Floats) -> Floats:
+    """The background of a model whose only uncertainty is one systematic."""
+    chunk = Chunk(sampler.layout, len(eta))
+    chunk.rows[0] = eta
+    sampler.fill_means(chunk)
+    return weighted_sums(np.ones((1, len(chunk.background))), chunk.background)
+
+
+def _factor(sampler: Sampler, row: int, nominal: float, toys: Toys) -> Floats:
+    return _total_at(sampler, toys.chunk.rows[row]) / nominal

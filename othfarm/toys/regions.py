@@ -1,12 +1,11 @@
 """The groups of bins over which yields and counts are summed for display."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from othfarm._types import Floats, Ints
-from othfarm.model import Channel, Model, Sample
+from othfarm._types import Ints
+from othfarm.model import Channel, Model, Sample, Systematic, changes
 
 
 class Region(NamedTuple):
@@ -24,12 +23,15 @@ class Region(NamedTuple):
     def name(self) -> str:
         return self.channel.name if self.number is None else f"{self.channel.name}_bin{self.number}"
 
-    def shares(self, sample: Sample) -> Floats:
-        """Each bin's share of the sample's nominal yield; if that is 0, of its stat."""
-        sizes = next(
-            (x for x in (sample.yields[self.bins], sample.stat[self.bins]) if x.any()), np.ones(len(self.bins))
-        )
-        return sizes / math.fsum(sizes)
+    def cut(self, sample: Sample) -> Sample:
+        """One of the channel's samples, with only these bins."""
+        if len(self.bins) == self.channel.bins:
+            return sample
+        return changes._sample(sample, np.isin(np.arange(self.channel.bins), self.bins), None)
+
+
+def acts(systematic: Systematic) -> bool:
+    return any(x is not None and x.any() for x in (systematic.up, systematic.down, systematic._shifts))
 
 
 def regions(model: Model, per_bin: bool) -> list[Region]:

@@ -7,10 +7,12 @@ import string
 import subprocess
 
 import hist
+import numpy as np
 import pytest
 
 import othfarm
 from othfarm import Channel, Factor, InputError, Model, OthfarmWarning, RunError, Sample, Systematic
+from othfarm.model.parts import altered
 
 from helpers import EXAMPLE, ROOT, command, counting, tolerates_warnings
 
@@ -100,6 +102,36 @@ def test_histograms_are_summed_over_the_bins_that_take_part_or_split():
     found = records(model, per_bin=True, toys=1000, seed=1)
     assert numbers(found["systematics", "c, bin 1", "p", "x"]) == pytest.approx([50, -25])
     assert {channel for table, channel, *_ in found if table == "generated"} == {"c, bin 1", "c, bin 2"}
+
+
+@pytest.mark.parametrize("selection", ["c", "c:1", "c:2-3"])
+def test_templates_change_as_the_sampler_changes_them(selection):
+    found = records(morphed().select(selection), only=["input", "systematics"])
+    bins = {"c": slice(3), "c:1": slice(1), "c:2-3": slice(1, 3)}[selection]
+    nominal = np.array([4, 6, 0])[bins].sum()
+    up, down = (
+        factor * 10 * np.array(varied)[bins].sum() / sum(varied) - nominal
+        for factor, varied in ((1.1, [6, 6, 3]), (0.8, [0, 9, 0]))
+    )
+    assert numbers(found["systematics", "c", "b", "x"]) == pytest.approx([100 * up / nominal, 100 * down / nominal])
+    assert numbers(found["input", "c", "b", ""]) == pytest.approx([nominal, 0, max(up, down, 0), min(up, down, 0)])
+
+    # With η cut at ±1, the factor's outermost quantiles approach these changes.
+    result = othfarm.distributions(morphed().select(selection), groups="factors", eta_cut=1, toys=2000, seed=1)
+    factor = result.histograms["factors/c/b/x"]
+    filled = np.flatnonzero(factor.entries)
+    if selection != "c:2-3":  # there the factor is not monotonic
+        reach = [factor.edges[filled[0]], factor.edges[filled[-1] + 1]]
+        assert reach == pytest.approx([1 + down / nominal, 1 + up / nominal], abs=2 * np.diff(factor.edges)[0])
+
+
+def morphed():
+    """A normalised template with a bin that empties and one that fills, as readers of Combine cards build it."""
+    shape = Systematic("x", [0.5, 0, 0], [-1, 0.5, 0], interpolation="histosys")
+    shape = altered(shape, _shifts=np.array([[0, 0, 3.0], [0, 0, 0]]))
+    rate = Systematic("x", 0.1, -0.2, interpolation="combine-lnN")
+    background = altered(Sample("b", [4, 6, 0], None, [shape, rate]), _template="normalised")
+    return Model(Channel("c", Sample("s", [1, 1, 0]), background))
 
 
 def test_one_source_moves_the_backgrounds_together():

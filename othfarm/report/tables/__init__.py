@@ -1,1 +1,1 @@
-"""Tables of yields and systematics: their numbers in `content`, and one module for each way to write them."""
+"""Tables of yields and systematics: their numbers, and the ways to write them."""

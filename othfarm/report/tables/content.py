@@ -2,14 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from othfarm._types import Floats
 from othfarm.errors import RunError
-from othfarm.model import Sample
+from othfarm.report.tables.shifts import envelope, in_events, in_percent
 from othfarm.toys.quantities import TOTAL_BACKGROUND, TOTAL_SIGNAL, name_parts
 from othfarm.toys.regions import Region
 
@@ -50,23 +47,19 @@ class Table(NamedTuple):
     run: tuple[int, ...] = ()
 
 
-_Source = tuple[str, bool]
-"""A source of uncertainty: its name, and whether it is a `Factor`."""
-
 _Cell = Callable[[int, Sequence[int], str], Entry]
 """The entry of a region's samples with these indices. The string names their total, if it is one."""
 
 
 def input_yields(regions: Sequence[Region]) -> Table:
     def cell(n: int, members: Sequence[int], total: str) -> Entry:
-        region, samples = regions[n], [regions[n].channel.samples[k] for k in members]
-        up, down = _envelope(_shifts(region, [(s, s.yields[region.bins]) for s in samples]).values())
-        value = math.fsum(y for s in samples for y in s.yields[region.bins])
-        return Entry(value, math.hypot(*(e for s in samples for e in s.stat[region.bins])), up, down)
+        samples = [regions[n].cut(regions[n].channel.samples[k]) for k in members]
+        value, stat = math.fsum(y for s in samples for y in s.yields), math.hypot(*(e for s in samples for e in s.stat))
+        return Entry(value, stat, *envelope(in_events(samples)))
 
     caption = (
         "Nominal yields, with their statistical and then their systematic uncertainty. "
-        "The sources of systematic uncertainty are added in quadrature."
+        "Each source of systematic uncertainty moves all samples together, and the sources are added in quadrature."
     )
     return _yields("input", regions, cell, caption)
 
@@ -97,15 +90,15 @@ def systematics(region: Region, dictionary: Mapping[str, str]) -> Table:
     channel = region.channel
     signal = [Label(s.name, s.latex) if s.latex or len(channel.signal) > 1 else Label("Signal") for s in channel.signal]
     columns = [*(Label(s.name, s.latex) for s in channel.backgrounds), *signal]
-    shifts = [_shifts(region, [(s, 100 * region.shares(s))]) for s in (*channel.backgrounds, *channel.signal)]
+    shifts = [in_percent(region.cut(s)) for s in (*channel.backgrounds, *channel.signal)]
     rows: list[Row] = [
         (
-            Label(source[0], dictionary.get(source[0])),
+            Label(source, dictionary.get(source)),
             [Entry(up=own[source][0], down=own[source][1]) if source in own else None for own in shifts],
         )
         for source in dict.fromkeys(source for own in shifts for source in own)
     ]
-    totals = [Entry(None, None, *_envelope(own.values())) if own else None for own in shifts]
+    totals = [Entry(None, None, *envelope(own)) if own else None for own in shifts]
     caption = "Change of each yield in % when a source of uncertainty moves up and down by one standard deviation, in"
     return Table("systematics", "Uncertainty", columns, [rows, [(Label("Total"), totals)]], caption, _label(region))
 
@@ -143,35 +136,3 @@ def _yields(kind: str, regions: Sequence[Region], cell: _Cell, caption: str) -> 
 
 def _label(region: Region) -> Label:
     return Label(region.channel.name, region.channel.latex, "" if region.number is None else f", bin {region.number}")
-
-
-def _shifts(region: Region, samples: Iterable[tuple[Sample, Floats]]) -> dict[_Source, tuple[float, float]]:
-    """How each source changes the sum of these samples at +1σ and -1σ, given the size of each in each bin.
-
-    One source moves all samples and bins together, except a factor with a draw of its own in each bin.
-    """
-    changes: dict[_Source, Floats] = {}
-    independent = set()
-
-    def add(source: _Source, sizes: Floats, *sides: Floats) -> None:
-        change = np.array([sizes * side[region.bins % len(side)] for side in sides])
-        changes[source] = changes.get(source, 0.0) + change
-
-    for sample, sizes in samples:
-        for systematic in sample.systematics:
-            add((systematic.name, False), sizes, systematic.up, systematic.down)
-        for factor in sample.factors:
-            add((factor.name, True), sizes, factor.width, -factor.width)
-            if len(factor.width) > 1:
-                independent.add((factor.name, True))
-    return {
-        source: (math.hypot(*up), -math.hypot(*down)) if source in independent else (math.fsum(up), math.fsum(down))
-        for source, (up, down) in changes.items()
-        if up.any() or down.any()
-    }
-
-
-def _envelope(shifts: Iterable[tuple[float, float]]) -> tuple[float, float]:
-    """Each source's largest rise in quadrature, and likewise its largest fall."""
-    pairs = list(shifts)
-    return math.hypot(*(max(*pair, 0.0) for pair in pairs)), 0.0 - math.hypot(*(min(*pair, 0.0) for pair in pairs))

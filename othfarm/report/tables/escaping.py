@@ -4,10 +4,10 @@ import re
 import unicodedata
 
 _ASCII = {
-    **{c: "\\" + c for c in "#$%&_"},
+    **{c: "\\" + c for c in "#%&_"},
     **{c: f"{{{c}}}" for c in "[]*-"},  # after \\ they would be its arguments, and two hyphens would be a dash
     **{c: f"${c}$" for c in "<>|"},
-    **{c: f"$\\{c}$" for c in "{}"},
+    **{c: f"$\\{c}$" for c in "{}$"},
     **{c: f"\\texttt{{\\char{ord(c)}}}" for c in '"`'},
     "\\": r"$\backslash$",
     "^": r"\^{}",
@@ -60,7 +60,7 @@ def _character(c: str) -> str:
         return f"\\mbox{{\\{_LETTERS[c]}}}"
     if math := _SYMBOLS.get(c) or _greek(c) or _script(c):
         return f"\\ensuremath{{{math}}}"
-    base, *marks = unicodedata.normalize("NFD", c)
+    base, *marks = list(unicodedata.normalize("NFD", c))
     if len(marks) == 1 and marks[0] in _ACCENTS and base.isascii() and base.isalpha():
         letter = "\\i" if base == "i" else base
         return f"\\mbox{{\\{_ACCENTS[marks[0]]}{{{letter}}}}}"

@@ -5,6 +5,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from othfarm.report.tables.content import Entry
 
 _PERCENT_DIGITS = 2
+_MOST_SIGNIFICANT = 6  # histograms often hold single precision
 _WIDE = Context(prec=400, rounding=ROUND_HALF_UP)
 
 
@@ -22,7 +23,10 @@ def decimals(entry: Entry, digits: int | None) -> int:
     largest = max(entry.stat or 0.0, abs(entry.up), abs(entry.down))
     if not largest and entry.value is not None:
         return max(-int(Decimal(f"{entry.value:.4g}").normalize().as_tuple().exponent), 0)
-    return max(1 - Decimal(f"{largest:.1e}").adjusted(), _PERCENT_DIGITS if entry.value is None else 0)
+    wanted = 1 - Decimal(f"{largest:.1e}").adjusted()
+    if entry.value is None:
+        return min(max(wanted, _PERCENT_DIGITS), 2 * _PERCENT_DIGITS) if largest else _PERCENT_DIGITS
+    return max(min(wanted, _MOST_SIGNIFICANT - 1 - _decimal(entry.value or largest).adjusted()), 0)
 
 
 def written(entry: Entry, digits: int | None, plus_minus: str, minus_plus: str, pair: str) -> str:
