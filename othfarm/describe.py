@@ -69,6 +69,8 @@ def tables(
         raise InputError(f"tables can be written to {', '.join(_NOTATIONS)}, not {to!r}")
     if standalone and to != "latex":
         raise InputError(f"only LaTeX has a standalone form, not {to}")
+    if options.get("shard") is not None:
+        raise InputError("a table needs all its toys; run the shards with `distributions`, for the group yields")
     output = options.get("output")
     if output is not None and ("generated" not in wanted or str(output).lower().endswith((".tex", ".md", ".csv"))):
         raise InputError(

@@ -19,6 +19,7 @@ from othfarm.toys.quantities import Family, Quantities, Toys
 from othfarm.toys.tally import Point, Table
 
 _SAMPLE_VALUES = 2**24
+_MOST_EVENTS = 1e15
 _OUTSIDE_SHARE = 1e-3
 
 
@@ -46,6 +47,8 @@ class DistributionsResult(Result):
 
 
 def distributions(study: Study, effort: Effort, mu: float, groups: Sequence[str], per_bin: bool) -> dict[str, Any]:
+    if (events := mu * float(study.layout.signal.sum())) > _MOST_EVENTS:
+        raise InputError(f"mu = {mu:g} gives {events:.3g} signal events, which is too many to count one by one")
     weights, toys = study.statistic.weights(np.array([mu]))[0], effort.toys
     families = Quantities(study.sampler, mu, weights, per_bin).families(groups)
     if not families:

@@ -99,7 +99,9 @@ def _shown_edges(family: Family, low: float, high: float, margin: float) -> Floa
     extra = math.ceil(margin / abs(family.step))
     fewest, most = max(fewest - extra, 0), most + extra
     width = -(-(most - fewest + 1) // _MOST_LATTICE_BINS)
-    return np.sort(family.origin + family.step * (np.arange(fewest, most + width + 1, width) - 0.5))
+    return np.sort(
+        family.origin + family.step * (fewest - 0.5 + float(width) * np.arange((most - fewest) // width + 2))
+    )
 
 
 def distribution(family: Family, binning: Binning, counted: Counted) -> Distribution:

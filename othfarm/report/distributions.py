@@ -16,7 +16,5 @@ def _distributions(result: DistributionsResult) -> list[str]:
 
 def _row(d: Distribution) -> tuple[object, ...]:
     estimates = d.mean, *(d.quantiles[z] for z in (-1, 0, 1))
-    texts = (
-        "none" if e.value is None else str(e) if e.error else f"{round(e.value, 9) + 0:.6g} +- 0" for e in estimates
-    )
-    return d.name, "" if d.observed is None else f"{d.observed:.8g}", *texts, d.underflow + d.overflow
+    texts = ("none" if e.value is None else str(e) if e.error else f"{e.value:.10g} +- 0" for e in estimates)
+    return d.name, "" if d.observed is None else f"{d.observed:.10g}", *texts, d.underflow + d.overflow

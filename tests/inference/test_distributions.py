@@ -173,6 +173,7 @@ def test_the_command_gives_the_same_on_workers_and_shows_it_again(tmp_path):
         ({"groups": []}, "choose from"),
         ({"groups": "eta"}, "no systematics"),
         ({"mu": -1}, "positive"),
+        ({"mu": 1e30}, "too many"),
         ({"precision": 0.01}, "number of toys"),
     ],
 )

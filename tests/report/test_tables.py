@@ -196,6 +196,7 @@ def test_the_command_prints_what_the_function_returns():
         ({"only": "yields"}, "input, generated, systematics"),
         ({"to": "html"}, "latex, markdown, csv"),
         ({"digits": -1}, "digits"),
+        ({"shard": "1/2"}, "all its toys"),
         ({"to": "csv", "standalone": True}, "standalone"),
         ({"output": "tables.tex"}, "redirect"),
         ({"output": "run.h5", "only": "input"}, "redirect"),
