@@ -1,5 +1,6 @@
 """The built-in plugin. It reaches the registry through the same hooks as any other."""
 
+from othfarm.builtin import imported
 from othfarm.builtin.constraints import CONSTRAINTS
 from othfarm.builtin.engines import ENGINES
 from othfarm.builtin.interpolations import INTERPOLATIONS
@@ -8,12 +9,12 @@ from othfarm.registry import Constraint, Engine, Interpolation, hookimpl
 
 @hookimpl
 def othfarm_interpolations() -> tuple[Interpolation, ...]:
-    return INTERPOLATIONS
+    return INTERPOLATIONS + imported.INTERPOLATIONS
 
 
 @hookimpl
 def othfarm_constraints() -> tuple[Constraint, ...]:
-    return CONSTRAINTS
+    return CONSTRAINTS + imported.CONSTRAINTS
 
 
 @hookimpl

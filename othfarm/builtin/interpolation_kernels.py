@@ -1,10 +1,11 @@
-"""The four interpolations, compiled.
+"""The interpolations, compiled.
 
 Each is split by what its pieces depend on: a basis (p, q) from η alone, computed once per nuisance parameter;
 coefficients c from the term alone, computed once per run; and h = factor × exp(exponent) from both. A product
 of terms then needs one exp per cell instead of one per term.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from othfarm._types import Floats, Ints
 from othfarm.numerics.elementary import exp, fma, log1p
 from othfarm.numerics.jit import TILE, inlined, kernel
+from othfarm.numerics.normal import tail
 from othfarm.registry import Terms
 
 Pair = tuple[float, float]
@@ -44,6 +46,40 @@ def _mclimit_basis(eta: float) -> Pair:
 
 
 @inlined
+def _stepped(eta: float, x: float) -> Pair:
+    """The shares of up and down under a quintic step, which is complete at |x| = 1."""
+    x = x if x < 1.0 else 1.0
+    x = x if x > -1.0 else -1.0
+    step = 0.125 * x * fma(x * x, fma(3.0, x * x, -10.0), 15.0)
+    return 0.5 * eta * (step + 1.0), 0.5 * eta * (step - 1.0)
+
+
+@inlined
+def _morph_basis(eta: float) -> Pair:
+    return _stepped(eta, eta)
+
+
+@inlined
+def _ln_n_basis(eta: float) -> Pair:
+    return _stepped(eta, 2.0 * eta)
+
+
+@inlined
+def _ln_u_basis(eta: float) -> Pair:
+    return _ln_n_basis(math.copysign(fma(-2.0, tail(eta), 1.0), eta))
+
+
+@inlined
+def _unfloored(p: float, q: float, c: Floats) -> Pair:
+    return fma(p, c[0], fma(q, c[1], 1.0)), 0.0
+
+
+@inlined
+def _logarithmic(p: float, q: float, c: Floats) -> Pair:
+    return 1.0, fma(p, c[0], q * c[1])
+
+
+@inlined
 def _linear(p: float, q: float, c: Floats) -> Pair:
     factor = fma(p, c[0], fma(q, c[1], 1.0))
     return (factor if factor > 0.0 else 0.0), 0.0
@@ -56,13 +92,18 @@ def _expo(p: float, q: float, c: Floats) -> Pair:
 
 
 @inlined
-def _polyexpo(p: float, q: float, c: Floats) -> Pair:
+def _normsys(p: float, q: float, c: Floats) -> Pair:
     eta = p - q
     factor = fma(fma(fma(fma(fma(fma(c[9], eta, c[8]), eta, c[7]), eta, c[6]), eta, c[5]), eta, c[4]), eta, 1.0)
-    factor = factor if factor > 0.0 else 0.0
     exponent, high, low = fma(p, c[0], q * c[1]), c[2], c[3]
     outside = high if eta > 0.0 else low
     return (factor if p + q < 1.0 else outside), (0.0 if p + q < 1.0 else exponent)
+
+
+@inlined
+def _polyexpo(p: float, q: float, c: Floats) -> Pair:
+    factor, exponent = _normsys(p, q, c)
+    return (factor if factor > 0.0 else 0.0), exponent
 
 
 @inlined
@@ -110,6 +151,11 @@ _KERNELS = {
         ("expo", _sides, _expo),
         ("polyexpo", _sides, _polyexpo),
         ("mclimit", _mclimit_basis, _mclimit),
+        ("histosys", _morph_basis, _unfloored),
+        ("normsys", _sides, _normsys),
+        ("lnN", _ln_n_basis, _logarithmic),
+        ("lnU", _ln_u_basis, _logarithmic),
+        ("shapeN", _morph_basis, _logarithmic),
     )
     for additive in (False, True)
 }

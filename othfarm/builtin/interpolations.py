@@ -65,10 +65,10 @@ def _compiled_expo(terms: Terms) -> Accumulate:
     return kernels.Accumulator("expo", terms, [*map(_log_factor, sides), *(np.where(x > -1, 0.0, x) for x in sides)])
 
 
-def _compiled_polyexpo(terms: Terms) -> Accumulate:
+def _compiled_polyexpo(terms: Terms, kernel: str = "polyexpo") -> Accumulate:
     sides = terms.up, terms.down
     alive = (np.where(x > -1, 1.0, 0.0) for x in sides)
-    return kernels.Accumulator("polyexpo", terms, [*map(_log_factor, sides), *alive, *_polynomial(*sides)])
+    return kernels.Accumulator(kernel, terms, [*map(_log_factor, sides), *alive, *_polynomial(*sides)])
 
 
 def _compiled_mclimit(terms: Terms) -> Accumulate:

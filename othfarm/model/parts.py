@@ -17,6 +17,9 @@ COMBINATIONS = ("additive", "multiplicative")
 MORPHS = ("histosys", "combine-shapeN")
 """The interpolations that change a template's shape, before it is floored or normalised."""
 
+UNTRUNCATED = "combine-stat"
+"""The one constraint that also applies to a nominal yield of 0 or less."""
+
 Part = TypeVar("Part")
 
 
@@ -31,9 +34,9 @@ class Systematic:
     name: str
     up: Floats
     down: Floats
-    absolute: bool
-    interpolation: str | None
-    combination: str | None
+    absolute: bool = False
+    interpolation: str | None = None
+    combination: str | None = None
     _binning: Binning | None = None
     _shifts: Floats | None = None  # [side, bin]: changes in events where the nominal yield is 0, for imported models
     _knee: float = 1.0  # the |η| at which a morph turns linear
@@ -127,12 +130,14 @@ class Sample:
         stat = non_negative(numbers(stat, f"the stat of {what}"), f"the stat of {what}")
         _check_size(stat, nominal, f"the stat of {what}")
 
-        binning, relative = given.binning, []
+        binning, changes = given.binning, []
         for systematic in _parts(systematics, Systematic, f"the systematics of {what}"):
-            where = f"systematic {systematic.name!r} of {what}"
-            binning = common_binning(binning, systematic._binning, where)
-            relative.append(_relative(systematic, nominal, where, notes))
-        for repeated in _repeated(s.name for s in relative):
+            if systematic.absolute or len(systematic.up) + len(systematic.down) > 2:
+                where = f"systematic {systematic.name!r} of {what}"
+                binning = common_binning(binning, systematic._binning, where)
+                systematic = _relative(systematic, nominal, where, notes)
+            changes.append(systematic)
+        for repeated in _repeated(s.name for s in changes if s.interpolation not in MORPHS):
             notes.append(f"{what} has systematic {repeated!r} more than once; all apply, with one nuisance parameter")
         factors = _parts(factors, Factor, f"the factors of {what}")
         for factor in factors:
@@ -142,7 +147,7 @@ class Sample:
             name=name,
             yields=nominal,
             stat=frozen(stat + np.zeros_like(nominal)),
-            systematics=tuple(relative),
+            systematics=tuple(changes),
             factors=factors,
             constraint=_text(constraint, f"the constraint of {what}"),
             latex=_text(latex, f"the LaTeX name of {what}"),
@@ -230,6 +235,13 @@ class Channel:
         if self.binning is None:
             return np.ones(self.bins, dtype=bool)
         return np.asarray(~_filled(self.signal, self.bins) | _filled(self.backgrounds, self.bins))
+
+
+def relative(name: str, up: Floats, down: Floats, interpolation: str | None = None, **more: Any) -> Systematic:
+    """A systematic from read-only arrays that are already checked. Readers make millions."""
+    systematic = object.__new__(Systematic)
+    vars(systematic).update(name=name, up=up, down=down, interpolation=interpolation, **more)
+    return systematic
 
 
 def altered(part: Part, **changes: Any) -> Part:

@@ -5,19 +5,36 @@ standard normal variate per toy: first each η, then the constrained draws, then
 Nothing depends on how bins are grouped into channels, so N bins give the toys of N channels.
 """
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from othfarm import registry
 from othfarm._types import Floats, Ints
 from othfarm.model import Channel, Model, Sample, Systematic
+from othfarm.model.parts import MORPHS, UNTRUNCATED
 from othfarm.registry import Constraint, Interpolation, Terms
 from othfarm.toys.schemes import Schemes
 
 NO_ROW = -1
+
+_STAND_IN = 2.0**-100  # the nominal yield of an empty cell that can fill; its relative changes are as much larger
+_EMPTY = 1e-9  # the nominal background of a bin that has only such cells
+
+_Cell = tuple[Sample, int, int]
+
+
+class _Choice(NamedTuple):
+    """What the terms of a group share, in the order in which groups apply."""
+
+    multiplicative: bool
+    after_morphs: bool
+    name: str
+    knee: float
 
 
 class Cells(NamedTuple):
@@ -43,6 +60,20 @@ class Draws(NamedTuple):
     stat: Floats
 
 
+class Templates(NamedTuple):
+    """Samples whose bins are floored at 0, and perhaps normalised, after the first `after` groups of terms.
+
+    `arrays` are (starts, cell, nominal, row, total). Sample t has the entries from `starts[t]` to `starts[t + 1]`, and
+    is scaled to `total[t]` unless that is 0. Cell -1 - k is number k of the `outside` bins, which are not part of the
+    model but count in a total; `terms` are theirs.
+    """
+
+    after: int
+    arrays: tuple[Ints, Ints, Floats, Ints, Floats]
+    outside: int
+    terms: tuple[tuple[Interpolation, Terms], ...]
+
+
 @dataclass(frozen=True)
 class Layout:
     """`signal`, `background` and `observed` are nominal totals per bin; `stat` is per cell.
@@ -62,6 +93,7 @@ class Layout:
     rows: int
     bin_places: tuple[tuple[Channel, int], ...]
     cell_places: tuple[tuple[Sample, int], ...]
+    templates: Templates | None
 
     @property
     def bins(self) -> int:
@@ -70,12 +102,13 @@ class Layout:
     @classmethod
     def of(cls, model: Model, schemes: Schemes) -> "Layout":
         used = [(channel, int(i)) for channel in model.channels for i in np.flatnonzero(channel._used)]
+        nominal = {sample: _nominal(sample) for channel in model.channels for sample in channel.samples}
         cells = [
             (sample, i, number + offset)
             for number, (channel, i) in enumerate(used)
             for offset, samples in ((len(used), channel.signal), (0, channel.backgrounds))
             for sample in samples
-            if sample.yields[i] > 0 or sample.stat[i] > 0
+            if nominal[sample][i] != 0 or sample.stat[i] > 0
         ]
         parameters = sorted({s.name for c in model.channels for sample in c.samples for s in sample.systematics})
         draws, rows = _draws(cells, schemes, len(parameters))
@@ -84,12 +117,14 @@ class Layout:
         ]
         table = Cells(
             target=np.array([target for *_, target in cells], dtype=np.int64),
-            nominal=np.array([sample.yields[i] for sample, i, _ in cells]),
+            nominal=np.array([nominal[sample][i] for sample, i, _ in cells]),
             row=np.array([rows.get((n,), NO_ROW) for n in range(len(cells))], dtype=np.int64),
             factor_starts=np.cumsum([0, *map(len, factors)], dtype=np.int64),
             factor_rows=np.array([row for some in factors for row in some], dtype=np.int64),
         )
-        background, signal = np.bincount(table.target, table.nominal, 2 * len(used)).astype(np.float64).reshape(2, -1)
+        background, signal = _totals(cells, table, len(used))
+        terms = _terms(cells, parameters, schemes)
+        morphs = sum(found.additive or interpolation.name in MORPHS for interpolation, found in terms)
         return cls(
             signal=signal,
             background=background,
@@ -98,20 +133,23 @@ class Layout:
             cells=table,
             stat=np.array([sample.stat[i] for sample, i, _ in cells]),
             draws=draws,
-            terms=_terms(cells, parameters, schemes),
+            terms=terms,
             rows=len(parameters) + len(rows) + len(used),
             bin_places=tuple(used),
             cell_places=tuple((sample, i) for sample, i, _ in cells),
+            templates=_templates(cells, table, parameters, schemes, morphs),
         )
 
 
 def _draws(
-    cells: list[tuple[Sample, int, int]], schemes: Schemes, first_row: int
+    cells: list[_Cell], schemes: Schemes, first_row: int
 ) -> tuple[tuple[Draws, ...], dict[tuple[str | int, ...], int]]:
     """Group the draws by constraint. Rows are keyed by (cell,) for a stat, and by (name, bin) for a factor."""
     groups: dict[str, dict[tuple[str | int, ...], tuple[float, float]]] = defaultdict(dict)
     for n, (sample, i, _) in enumerate(cells):
-        if sample.stat[i] > 0:
+        if sample.stat[i] > 0 and sample.constraint == UNTRUNCATED:
+            groups[UNTRUNCATED][n,] = sample.yields[i] or _STAND_IN, sample.stat[i]
+        elif sample.stat[i] > 0:
             name = (sample.constraint or schemes.constraint) if sample.yields[i] > 0 else "normal"
             groups[name][n,] = sample.yields[i], sample.stat[i]
         for factor in sample.factors:
@@ -127,36 +165,102 @@ def _draws(
     return tuple(draws), rows
 
 
-def _terms(
-    cells: list[tuple[Sample, int, int]], parameters: list[str], schemes: Schemes
-) -> tuple[tuple[Interpolation, Terms], ...]:
+def _nominal(sample: Sample) -> Floats:
+    """The nominal yield of each bin's cell."""
+    stand_in = (sample.stat > 0) & (sample.constraint == UNTRUNCATED)
+    for s in sample.systematics:
+        if s._shifts is not None:
+            stand_in |= s._shifts.any(axis=0)
+    return np.where((sample.yields == 0) & stand_in, _STAND_IN, sample.yields)
+
+
+def _totals(cells: list[_Cell], table: Cells, bins: int) -> Floats:
+    """The nominal background and signal of each bin."""
+    floored = np.array([sample._template is not None for sample, *_ in cells])
+    stand_in = table.nominal == _STAND_IN
+    yields = np.where(stand_in | (floored & (table.nominal < 0)), 0.0, table.nominal)
+    totals = np.maximum(np.bincount(table.target, yields, 2 * bins).astype(np.float64), 0.0)
+    varied = np.unique(table.target[stand_in & (table.target < bins)])
+    totals[varied] = np.maximum(totals[varied], _EMPTY)
+    return totals.reshape(2, -1)
+
+
+def _templates(
+    cells: list[_Cell], table: Cells, parameters: list[str], schemes: Schemes, after: int
+) -> Templates | None:
+    members: dict[Sample, list[tuple[int, float, int]]] = defaultdict(list)
+    for n, (sample, _, _) in enumerate(cells):
+        if sample._template:
+            members[sample].append((n, table.nominal[n], table.row[n]))
+    if not members:
+        return None
+    outside: list[_Cell] = []
+    for sample, own in members.items():
+        for rest in sample._outside:
+            for i, nominal in enumerate(_nominal(rest)):
+                outside.append((rest, i, 0))
+                own.append((-len(outside), nominal, NO_ROW))
+    cell, nominals, row = zip(*(member for own in members.values() for member in own), strict=True)
+    total = [math.fsum(m[1] for m in own) if s._template == "normalised" else 0.0 for s, own in members.items()]
+    arrays = (
+        np.cumsum([0, *map(len, members.values())], dtype=np.int64),
+        np.array(cell, dtype=np.int64),
+        np.array(nominals),
+        np.array(row, dtype=np.int64),
+        np.array(total),
+    )
+    return Templates(after, arrays, len(outside), _terms(outside, parameters, schemes))
+
+
+def _terms(cells: list[_Cell], parameters: list[str], schemes: Schemes) -> tuple[tuple[Interpolation, Terms], ...]:
     places: dict[Sample, list[tuple[int, int]]] = defaultdict(list)
     for n, (sample, i, _) in enumerate(cells):
         places[sample].append((n, i))
     number = {name: j for j, name in enumerate(parameters)}
-    choices: dict[tuple[str | None, str | None], tuple[bool, str]] = {}
-    groups: dict[tuple[bool, str], list[Floats]] = defaultdict(list)
+    choose = cache(partial(_choice, schemes))
+    groups: dict[_Choice, list[Floats]] = defaultdict(list)
     for sample, where in places.items():
         cell, i = np.array(where).T
+        alike: dict[_Choice, list[Systematic]] = defaultdict(list)
         for s in sample.systematics:
-            if (own := (s.interpolation, s.combination)) not in choices:
-                choices[own] = _choice(s, schemes)
-            entry = np.empty((4, len(cell)))
-            entry[0], entry[1], entry[2], entry[3] = cell, number[s.name], s.up[i % len(s.up)], s.down[i % len(s.down)]
-            groups[choices[own]].append(entry)
+            alike[choose(s.interpolation, s.combination, s._knee)].append(s)
+        for choice, some in alike.items():
+            entry = np.empty((4, len(some), len(cell)))
+            entry[0], entry[1] = cell, np.array([number[s.name] for s in some])[:, None]
+            entry[2:] = _changes(some, len(sample.yields))[:, :, i]
+            groups[choice].append(entry.reshape(4, -1))
     terms = []
-    for (multiplicative, name), entries in sorted(groups.items()):
+    for choice, entries in sorted(groups.items()):
         table = np.concatenate(entries, axis=1)
         table = table[:, (table[2] != 0) | (table[3] != 0)]
         cell, parameter, up, down = np.ascontiguousarray(table[:, np.argsort(table[0], kind="stable")])
         if len(cell):
-            found = Terms(cell.astype(np.int64), parameter.astype(np.int64), up, down, not multiplicative)
-            terms.append((registry.interpolation(name), found))
+            found = Terms(cell.astype(np.int64), parameter.astype(np.int64), up, down, not choice.multiplicative)
+            terms.append((_interpolation(choice), found))
     return tuple(terms)
 
 
-def _choice(systematic: Systematic, schemes: Schemes) -> tuple[bool, str]:
-    """Whether the systematic is multiplicative, and the name of its interpolation."""
-    interpolation = registry.interpolation(systematic.interpolation or schemes.interpolation)
-    combination = systematic.combination or schemes.combination
-    return (interpolation.combination if combination == "auto" else combination) != "additive", interpolation.name
+def _changes(systematics: list[Systematic], bins: int) -> Floats:
+    """changes[side, systematic, bin], relative to the cell's nominal yield."""
+    sides = [s.up for s in systematics] + [s.down for s in systematics]
+    changes = np.concatenate([x if len(x) == bins else x.repeat(bins) for x in sides]).reshape(2, -1, bins)
+    for k, s in enumerate(systematics):
+        if s._shifts is not None:
+            changes[:, k] += s._shifts / _STAND_IN
+    return changes
+
+
+def _choice(schemes: Schemes, interpolation: str | None, combination: str | None, knee: float) -> _Choice:
+    found = registry.interpolation(interpolation or schemes.interpolation)
+    combination = combination or schemes.combination
+    multiplicative = (found.combination if combination == "auto" else combination) != "additive"
+    return _Choice(multiplicative, found.name not in MORPHS, found.name, knee)
+
+
+def _interpolation(choice: _Choice) -> Interpolation:
+    found: Any = registry.interpolation(choice.name)
+    if choice.knee == 1:
+        return found
+    return replace(
+        found, **{form: partial(getattr(found, form), knee=choice.knee) for form in ("function", "compiled")}
+    )

@@ -22,6 +22,7 @@ STREAM_VERSION = 1
 
 _LARGEST_CHUNK = 2048
 _CHUNK_VALUES = 2**18
+_FLOOR = 2.0**-40  # the share of its nominal yield that a floored cell keeps, so that its scale can divide
 
 
 class Chunk:
@@ -34,6 +35,7 @@ class Chunk:
         self.bits = np.empty((layout.rows, toys), dtype=np.uint64)
         self.rows = np.empty((layout.rows, toys))
         self.scale = np.empty((len(layout.stat), toys))
+        self.outside = np.empty((layout.templates.outside if layout.templates else 0, toys))
         self.means = np.empty((2 * layout.bins, toys))
         self.background, self.signal = self.means[: layout.bins], self.means[layout.bins :]
         self.u, self.z = np.empty((layout.bins, toys)), self.rows[-layout.bins :]
@@ -52,10 +54,10 @@ class Sampler:
             (rows, (constraint.compiled or partial(uncompiled.transform, constraint))(nominal, stat))
             for constraint, rows, nominal, stat in layout.draws
         ]
-        self._accumulators = [
-            (interpolation.compiled or partial(uncompiled.accumulate, interpolation))(terms)
-            for interpolation, terms in layout.terms
-        ]
+        self._accumulators, self._outside = (
+            [(scheme.compiled or partial(uncompiled.accumulate, scheme))(terms) for scheme, terms in groups]
+            for groups in (layout.terms, layout.templates.terms if layout.templates else ())
+        )
 
     def chunks(self, toys: range) -> Iterator[tuple[Chunk, int, int]]:
         """Each chunk that holds some of these toys, with the start and stop of that part within it."""
@@ -79,8 +81,17 @@ class Sampler:
         for rows, transform in self._transforms:
             transform(chunk.rows[rows])
         chunk.scale.fill(1.0)
-        for accumulate in self._accumulators:
-            accumulate(chunk.rows[: len(self.layout.parameters)], chunk.scale)
+        eta, templates = chunk.rows[: len(self.layout.parameters)], self.layout.templates
+        morphs = templates.after if templates else 0
+        for accumulate in self._accumulators[:morphs]:
+            accumulate(eta, chunk.scale)
+        if templates:
+            chunk.outside.fill(1.0)
+            for accumulate in self._outside:
+                accumulate(eta, chunk.outside)
+            _settle(chunk.rows, chunk.scale, chunk.outside, *templates.arrays)
+        for accumulate in self._accumulators[morphs:]:
+            accumulate(eta, chunk.scale)
         if _add_cells(chunk.rows, chunk.scale, chunk.means, *self.layout.cells):
             raise RunError("a drawn yield is not finite; look for a variation that is far too large")
 
@@ -104,6 +115,34 @@ def _truncate(rows: Floats, removed: float) -> None:
     for i in range(len(flat)):
         beyond = fma(tail(flat[i]), 1.0 - 2.0 * removed, removed)
         flat[i] = math.copysign(quantile(beyond, 1.0 - beyond), flat[i])
+
+
+@kernel
+def _settle(
+    rows: Floats, scale: Floats, outside: Floats, starts: Ints, cell: Ints, nominal: Floats, row: Ints, total: Floats
+) -> None:
+    """Floor and normalise morphed templates. A stat does not follow the morph, so its draw is divided by it."""
+    summed = np.empty(scale.shape[1])
+    for t in range(len(total)):
+        for i in range(len(summed)):
+            summed[i] = 0.0
+        for k in range(starts[t], starts[t + 1]):
+            values, fixed = scale[cell[k]] if cell[k] >= 0 else outside[-1 - cell[k]], nominal[k]
+            sign = math.copysign(1.0, fixed)
+            for i in range(len(summed)):
+                values[i] = values[i] if sign * values[i] > _FLOOR else sign * _FLOOR
+                summed[i] = fma(fixed, values[i], summed[i])
+        for i in range(len(summed)):
+            summed[i] = total[t] / summed[i] if total[t] else 1.0
+        for k in range(starts[t], starts[t + 1]):
+            if cell[k] >= 0:
+                values, fixed = scale[cell[k]], nominal[k]
+                for i in range(len(summed)):
+                    values[i] *= summed[i]
+                if row[k] != NO_ROW:
+                    drawn = rows[row[k]]
+                    for i in range(len(summed)):
+                        drawn[i] = fixed + (drawn[i] - fixed) / values[i]
 
 
 @kernel
