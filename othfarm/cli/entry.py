@@ -1,5 +1,6 @@
 """Parse, run, and turn every way of ending into a message and an exit code."""
 
+import logging
 import os
 import signal
 import sys
@@ -19,6 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = vars(parser().parse_args(arguments))
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
+    if arguments is None:
+        logging.disable()  # Dask logs tracebacks for faults that we recover from, or report ourselves
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OthfarmWarning)  # results carry them
@@ -26,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return code
     except OthfarmError as error:
-        for line in str(error).splitlines():
+        for line in [*str(error).splitlines(), *getattr(error, "__notes__", ())]:
             print(f"othfarm: error: {line}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt as stop:

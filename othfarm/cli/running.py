@@ -2,14 +2,12 @@
 
 import json as _json
 import sys
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import othfarm
 from othfarm.cli import farm, flags, inputs
-
-if TYPE_CHECKING:
-    from othfarm.inference.results import Result
 
 RUN_FLAGS = (inputs.flags, flags.schemes, flags.effort, farm.farm, farm.output, flags.json)
 
@@ -25,11 +23,12 @@ def verb(name: str) -> Callable[..., int]:
     return run
 
 
-def report(compute: Callable[[], "Result"], json: bool, said: Sequence[str] = ()) -> int:
+def report(compute: Callable[[], Any], json: bool, said: Sequence[str] = ()) -> int:
     from othfarm.runs.output import UnsavedResult
 
     try:
-        result = compute()
+        with compile_notice():
+            result = compute()
     except UnsavedResult as error:
         print_result(error.result, json, said)
         raise
@@ -39,7 +38,29 @@ def report(compute: Callable[[], "Result"], json: bool, said: Sequence[str] = ()
     return 0
 
 
-def print_result(result: "Result", json: bool, said: Sequence[str] = ()) -> None:
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Explain the pause, once, if a kernel is not in numba's cache."""
+    from numba.core import event
+
+    from othfarm.farm.progress import notice
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, compilation: Any) -> None:
+            if not self.said:
+                self.said = True
+                notice("compiling kernels, which takes some seconds; later runs reuse them")
+
+        def on_end(self, compilation: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def print_result(result: Any, json: bool, said: Sequence[str] = ()) -> None:
     warn([warning for warning in result.warnings if warning not in said])
     print(_json.dumps(result.to_dict(), indent=2, allow_nan=False) if json else result, flush=True)
 

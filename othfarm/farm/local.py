@@ -15,8 +15,9 @@ from pathlib import Path
 
 import distributed
 
-from othfarm.errors import RunError
 from othfarm.farm.cluster import Cluster
+from othfarm.farm.dispatch import FarmError
+from othfarm.farm.watch import Watch
 
 _LOOPBACK = "127.0.0.1"
 
@@ -53,7 +54,7 @@ class _Workers:
                 self._failures += process.returncode > 0
                 if self._failures > 2 * len(self._processes):
                     last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
-                    raise RunError(f"the local worker processes keep failing; the last one said: {last}")
+                    raise FarmError(f"the local worker processes keep failing; the last one said: {last}")
                 self._processes[n] = self._start()
 
     def stop(self) -> None:
@@ -79,6 +80,6 @@ def local_cluster(workers: int) -> Iterator[Cluster]:
         processes = _Workers(scheduler.scheduler_address, workers, Path(folder))
         try:
             with distributed.Client(scheduler, set_as_default=False) as client:
-                yield Cluster(client, processes.tend)
+                yield Cluster(Watch(client, tend=processes.tend))
         finally:
             processes.stop()

@@ -1,14 +1,19 @@
-"""A progress bar on standard error, for stages that take more than a moment."""
+"""Notices, and a progress bar for what takes more than a moment, on standard error."""
 
 import sys
 import time
 from contextlib import ExitStack
 from typing import Any
 
-from othfarm.toys.stage import Stage
-
 _DELAY = 1.5  # seconds
 _LOG_INTERVAL = 30.0
+
+
+def notice(text: str) -> None:
+    """Say something about the course of a run. It is no part of the result."""
+    from tqdm import tqdm
+
+    tqdm.write(f"othfarm: {text}", file=sys.stderr, nolock=True)
 
 
 class Progress(ExitStack):
@@ -16,29 +21,29 @@ class Progress(ExitStack):
         super().__init__()
         self._shown, self._started = shown, time.monotonic()
         self._bar: Any = None
-        self._stage: tuple[str, int] | None = None
+        self._what: object = None
 
-    def show(self, stage: Stage) -> None:
+    def show(self, done: int, total: int, label: str, unit: str = "toys") -> None:
         if not self._shown or time.monotonic() - self._started < _DELAY:
             return
-        if self._stage != (stage.key, stage.goal):
+        if self._what != (label, total) or done < self._bar.n:
             from tqdm import tqdm
 
             self.close()
-            self._stage = stage.key, stage.goal
+            self._what = label, total
             live = sys.stderr.isatty() or "ipykernel" in sys.modules
             self._bar = self.enter_context(
                 tqdm(
-                    desc="pilot" if stage.pilot else "toys",
-                    total=stage.goal,
-                    initial=len(stage.toys),
-                    unit=" toys",
-                    unit_scale=True,
+                    desc=label,
+                    total=total,
+                    initial=done,
+                    unit=f" {unit}",
+                    unit_scale=total > 999,
                     leave=False,
                     delay=0.3 if live else _DELAY,
                     mininterval=0.2 if live else _DELAY,
                     maxinterval=_LOG_INTERVAL,
                 )
             )
-        if self._bar.update(len(stage.toys) - self._bar.n) and not sys.stderr.isatty():
+        if self._bar.update(done - self._bar.n) and not sys.stderr.isatty():
             self._bar.mininterval = min(2 * self._bar.mininterval, _LOG_INTERVAL)  # keep a batch job's log short

@@ -3,38 +3,45 @@
 import pickle
 import threading
 import time
-from typing import Any
+from dataclasses import asdict
 
 from othfarm._types import Ints
-from othfarm.errors import RunError
-from othfarm.toys.job import Job, Plan
+from othfarm._version import __version__
+from othfarm.farm.dispatch import MOST_RUNS
+from othfarm.toys.job import Job
 from othfarm.toys.kinds import job_type
 from othfarm.toys.sampler import STREAM_VERSION, Sampler
+from othfarm.toys.schemes import Schemes
 
 Counted = tuple[Ints, float]
 """Counts, and the seconds that they took."""
 
-_KEPT = 4
+_KEPT = 2 * MOST_RUNS
 _jobs: dict[str, Job] = {}
 _lock = threading.Lock()
 
 
-def check(stream: int) -> None:
-    if stream != STREAM_VERSION:
-        raise RunError(
-            f"its othfarm has stream version {STREAM_VERSION} and this one has {stream}, so their toys differ; "
-            "install the same othfarm everywhere"
-        )
+def setup(sampler: Sampler) -> bytes:
+    """What a worker must have, or be given, before it can draw these toys. `check` takes it in."""
+    return pickle.dumps({"schemes": asdict(sampler.schemes)})
+
+
+def recipe(job: Job) -> bytes:
+    sampler = job.sampler
+    return pickle.dumps((setup(sampler), sampler.model, sampler.seed, job.kind, dict(job.plan)))
+
+
+def check(stream: int, setup: bytes) -> None:
+    _require(stream)
+    _set_up(setup)
 
 
 def count(stream: int, token: str, recipe: bytes, start: int, stop: int) -> Counted:
-    check(stream)
+    _require(stream)
     with _lock:
-        if token not in _jobs:
-            if len(_jobs) >= _KEPT:
-                del _jobs[next(iter(_jobs))]
-            _jobs[token] = _job(*pickle.loads(recipe))
-        job = _jobs[token]
+        job = _jobs[token] = _jobs.pop(token, None) or _job(recipe)
+        if len(_jobs) > _KEPT:
+            del _jobs[next(iter(_jobs))]
     started = time.perf_counter()
     return job(range(start, stop)), time.perf_counter() - started
 
@@ -44,10 +51,18 @@ def merge(*parts: Counted) -> Counted:
     return sum(counts[1:], counts[0]), sum(seconds)
 
 
-def recipe(job: Job) -> bytes:
-    sampler = job.sampler
-    return pickle.dumps(((sampler.model, sampler.schemes, sampler.seed), job.kind, dict(job.plan)))
+def _require(stream: int) -> None:
+    if stream != STREAM_VERSION:
+        raise ImportError(
+            f"its othfarm {__version__} has stream version {STREAM_VERSION} and the client's has {stream}, "
+            "so their toys differ; install the same othfarm everywhere"
+        )
 
 
-def _job(sampler: tuple[Any, ...], kind: str, plan: Plan) -> Job:
-    return job_type(kind)(Sampler(*sampler), plan)
+def _set_up(setup: bytes) -> Schemes:
+    return Schemes.named(**pickle.loads(setup)["schemes"])
+
+
+def _job(recipe: bytes) -> Job:
+    setup, model, seed, kind, plan = pickle.loads(recipe)
+    return job_type(kind)(Sampler(model, _set_up(setup), seed), plan)

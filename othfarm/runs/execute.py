@@ -2,63 +2,54 @@
 
 import warnings
 from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import asdict
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
-from othfarm.errors import OthfarmWarning
+from othfarm.errors import InputError, OthfarmWarning
 from othfarm.farm.dispatch import Farm
-from othfarm.farm.ledger import Ledger
 from othfarm.farm.progress import Progress
-from othfarm.inference.results import Result
-from othfarm.inference.study import Study
 from othfarm.model import Model
-from othfarm.runs import kinds
-from othfarm.runs.options import FarmOptions, Options, check_names, whole
+from othfarm.runs.farms import farm_for
+from othfarm.runs.options import Options, check_names
 from othfarm.runs.output import Output
 from othfarm.runs.request import Request
-from othfarm.toys.sampler import Sampler
-from othfarm.toys.stage import Stage, digest
+from othfarm.runs.run import Run, continued, obstacles
+from othfarm.store.records import Record
 
 
 def execute(kind: str, model: Model, parameters: Mapping[str, Any], options: Options) -> Any:
     check_names(options, Options.__annotations__)
-    request = Request.of(kind, parameters, options)
-    with ExitStack() as stack:
-        output = None
-        if (path := options.get("output")) is not None:
-            output = stack.enter_context(Output(path, model))
-            request = output.adopt(request, options.get("seed") is not None, options.get("overwrite", False))
-        result = run(model, request, options, output)
+    request, farm = Request.of(kind, parameters, options), farm_for(options)
+    with Output(options.get("output")) as output:
+        start = starting_point(output, model, request, options.get("seed") is not None, options.get("overwrite", False))
+        return announced(carry_out(start, farm, output, options.get("progress", False)))
+
+
+def starting_point(output: Output, model: Model, request: Request, seeded: bool, overwrite: bool) -> Record:
+    """Take over the counts of the same run, if the file holds it. Refuse a file that holds anything else."""
+    if (stored := output.stored(overwrite)) is None:
+        return Record(model, request.to_document())
+    if not isinstance(stored, Record):
+        raise output.refusal(f"a set of runs of kind {stored.kind}")
+    request = request if seeded else replace(request, seed=stored.request["seed"])
+    if found := obstacles(stored, model, request):
+        raise output.refusal(f"another run, with {'; '.join(found)}")
+    try:
+        return continued(stored, model, request)
+    except InputError as error:
+        raise output.refusal(str(error)) from None
+
+
+def carry_out(start: Record, farm: Farm, output: Output, progress: bool) -> Any:
+    run = Run(start)
+    with farm:
+        with output.checkpoints(lambda: run.record), Progress(progress) as bar:
+            record = run.perform(farm, bar.show)
+        return output.finish(record)  # before the farm closes, which can take a while
+
+
+def announced(result: Any) -> Any:
+    """Raise the result's warnings in the code that called the verb that called our caller."""
     for warning in result.warnings:
-        warnings.warn(warning, OthfarmWarning, stacklevel=3)
+        warnings.warn(warning, OthfarmWarning, stacklevel=4)
     return result
-
-
-def run(model: Model, request: Request, options: FarmOptions, output: Output | None) -> Result:
-    with farm_for(options) as farm, Progress(options.get("progress", False)) as progress:
-
-        def changed(stage: Stage) -> None:
-            progress.show(stage)
-
-        ledger = Ledger(farm, output.stages if output else (), changed)
-        study = Study(Sampler(model, request.schemes, request.seed), ledger.count)
-        fields = kinds.kind(request.kind).infer(study, request.effort, **request.parameters)
-    stages = ledger.final(fields["toys"])
-    fields["warnings"] = (*model.warnings, *fields["warnings"])
-    settings = {**asdict(request.schemes), "precision": request.effort.precision}
-    result = kinds.kind(request.kind).result(
-        model=model, settings=settings, seed=request.seed, digest=digest(stages), **fields
-    )
-    if output:
-        output.finish(request, stages, result)
-    return result
-
-
-def farm_for(options: FarmOptions) -> Farm:
-    if (workers := options.get("workers")) is None:
-        return Farm()
-    from othfarm.farm.local import local_cluster
-
-    return Farm(partial(local_cluster, whole(workers, "the number of workers", most=1024)))

@@ -4,9 +4,12 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from othfarm.errors import InputError, nearest_first
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 DEFAULTS = {"interpolation": "polyexpo", "constraint": "lognormal", "combination": "auto", "engine": "sfc64x64"}
 
@@ -17,6 +20,12 @@ class FarmOptions(TypedDict, total=False):
     """Where a run happens. None of this changes a result."""
 
     workers: int | None
+    scheduler: "str | os.PathLike[str] | Client | None"
+    cluster: str | os.PathLike[str] | None
+    wait: float | None
+    tls_ca_file: str | os.PathLike[str] | None
+    tls_cert: str | os.PathLike[str] | None
+    tls_key: str | os.PathLike[str] | None
     progress: bool
 
 
@@ -34,6 +43,7 @@ class Options(FarmOptions, total=False):
     seed: int | None
     output: str | os.PathLike[str] | None
     overwrite: bool
+    shard: str | tuple[int, int] | None
 
 
 def check_names(options: Mapping[str, Any], known: Iterable[str]) -> None:

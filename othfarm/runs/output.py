@@ -1,94 +1,143 @@
-"""A run's file: what may be taken over from it, and saving to it."""
+"""A run's file: reading it, and keeping it up to date."""
 
 import os
-from collections.abc import Iterable
-from contextlib import ExitStack
-from dataclasses import replace
+import shlex
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from othfarm.errors import InputError, RunError
-from othfarm.inference.documents import from_document
-from othfarm.inference.results import Result
-from othfarm.model import Model, content_hash
-from othfarm.runs.kinds import KINDS, kind
+from othfarm.farm.progress import notice
+from othfarm.runs.farms import path_of
+from othfarm.runs.kinds import KINDS
 from othfarm.runs.request import Request
+from othfarm.runs.results import PartialResult, outcome
+from othfarm.store.records import Record, SetRecord
 from othfarm.store.target import claimed
-from othfarm.toys.sampler import STREAM_VERSION
-from othfarm.toys.stage import Stage
 
-if TYPE_CHECKING:
-    from othfarm.store.layout import Record
-
-_ADVICE = "choose another name, or replace it with --overwrite"
+_INTERVAL = 2.0  # seconds between checkpoints
+_WORK_PER_SAVE = 20  # where saving is slow, the interval is this many times as long as a save
 
 
 class UnsavedResult(RunError):
     """The run is complete, but its file could not be written."""
 
-    result: Result
+    result: Any
 
 
 class Output(ExitStack):
-    def __init__(self, path: str | os.PathLike[str], model: Model) -> None:
+    """A path that this run alone writes to. Without a path, nothing is stored."""
+
+    def __init__(self, path: str | os.PathLike[str] | None) -> None:
         super().__init__()
-        self._model, self._target = model, self.enter_context(claimed(path))
-        self.stages: tuple[Stage, ...] = ()
+        self._target = None if path is None else self.enter_context(claimed(path_of(path, "the output")))
+        self.path = self._target and self._target.path
+        self._encode: Callable[[Record | SetRecord], bytes] | None = None
+        self._saved: Record | SetRecord | None = None
 
-    def adopt(self, request: Request, seeded: bool, overwrite: bool) -> Request:
-        """Take over the counts of the same run, if the file holds it. Refuse a file that holds anything else."""
-        if overwrite or not self._target.exists:
-            return request
-        path = self._target.path
+    def stored(self, overwrite: bool) -> Record | SetRecord | None:
+        """What the file holds, unless it is to be replaced."""
+        if overwrite or self._target is None or not self._target.exists:
+            return None
         try:
-            record = read_record(path)
+            return self.read()
         except InputError as error:
-            raise InputError(f"{error}; {_ADVICE}") from None
-        stored = Request.from_document(record.request)
-        request = request if seeded else replace(request, seed=stored.seed)
-        differences = request.differences(stored)
-        if content_hash(record.model) != content_hash(self._model):
-            differences.insert(0, "another model")
-        if record.stream_version != STREAM_VERSION:
-            differences.append(f"stream version {record.stream_version} instead of {STREAM_VERSION}")
-        if differences:
-            raise InputError(f"{path} holds another run, with {'; '.join(differences)}; {_ADVICE}")
-        self.stages = record.stages
-        if replace(request.effort, start=stored.effort.start) == stored.effort:
-            return stored
-        held = max((stage.toys.stop for stage in record.stages if not stage.pilot), default=0)
-        if request.effort.toys < held:
-            raise InputError(f"{path} holds this run with more toys ({held:,}); {_ADVICE}")
-        if request.effort.precision is not None and held > request.effort.start:
-            return replace(request, effort=replace(request.effort, start=held))
-        return request
+            raise InputError(f"{error}; choose another name, or replace it with --overwrite") from None
 
-    def finish(self, request: Request, stages: Iterable[Stage], result: Result) -> None:
+    def read(self) -> Record | SetRecord:
+        assert self.path is not None
+        self._saved = read_record(self.path)
+        return self._saved
+
+    def refusal(self, held: str) -> InputError:
+        return InputError(f"{self.path} holds {held}; choose another name, or replace it with --overwrite")
+
+    @contextmanager
+    def checkpoints(self, snapshot: Callable[[], Record | SetRecord]) -> Iterator[None]:
+        """Save now and then, and when the block fails. `snapshot` gives the same object until something changes."""
+        if self._target is None:
+            yield
+            return
+        start, over, failing = snapshot(), threading.Event(), threading.Event()
+
+        def save() -> bool:
+            """A full disk does not stop the run: there may be room again later, and the result is still printed."""
+            try:
+                if (record := snapshot()) is not start:
+                    self._save(record)
+            except RunError as error:
+                if not failing.is_set():
+                    notice(f"no checkpoint was saved: {error}")
+                failing.set()
+                return False
+            failing.clear()
+            return record is not start or record is self._saved
+
+        def keep() -> None:
+            spent = 0.0
+            while not over.wait(max(_INTERVAL, _WORK_PER_SAVE * spent)):
+                started, first = time.monotonic(), self._encode is None
+                save()
+                spent = 0.0 if first else time.monotonic() - started  # the first includes imports, and a whole set
+
+        keeper = threading.Thread(target=keep, daemon=True)
+        keeper.start()
         try:
-            self._write(request, stages, result)
+            try:
+                yield
+            finally:
+                over.set()
+                keeper.join()
+        except BaseException as stop:
+            if save():
+                stop.add_note(f"continue with `othfarm resume {shlex.quote(str(self.path))}`")
+            raise
+
+    def finish(self, record: Record | SetRecord) -> Any:
+        """Save the record, and give what it says."""
+        result = outcome(record)
+        try:
+            self._save(record)
         except RunError as error:
+            if isinstance(result, PartialResult):
+                raise
             unsaved = UnsavedResult(str(error))
             unsaved.result = result
             raise unsaved from None
+        return result
 
-    def _write(self, request: Request, stages: Iterable[Stage], result: Result | None) -> None:
-        from othfarm.store.layout import Record, encode
+    def _save(self, record: Record | SetRecord) -> None:
+        if self._target is not None and record is not self._saved:
+            from othfarm.store.layout import Encoder
 
-        record = Record(self._model, request.to_document(), tuple(stages), result.to_dict() if result else None)
-        self._target.replace(encode(record))
+            self._encode = self._encode or Encoder()
+            self._target.replace(self._encode(record))
+            self._saved = record
 
 
-def read_record(path: str | os.PathLike[str]) -> "Record":
+def read_record(path: str | os.PathLike[str]) -> Record | SetRecord:
     from othfarm.store.layout import read
 
-    record = read(Path(path))
-    if record.request["kind"] not in KINDS:
-        raise InputError(f"{path}: this othfarm does not know runs of kind {record.request['kind']!r}; upgrade it")
-    return record
+    found = read(Path(path_of(path, "a run file")))
+    for record in [found] if isinstance(found, Record) else [*found.records.values(), *found.spare.values()]:
+        if record.request["kind"] not in KINDS:
+            raise InputError(f"{path}: this othfarm does not know runs of kind {record.request['kind']!r}; upgrade it")
+        try:
+            Request.from_document(record.request)
+        except TypeError:
+            raise InputError(f"{path}: the run has settings that this othfarm does not know; upgrade it") from None
+    return found
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """The result stored in a run file, with its model. Nothing is recomputed, and no code is run from the file."""
-    record = read_record(path)
-    assert record.result is not None
-    return from_document(kind(record.request["kind"]).result, record.result, record.model)
+def load(path: str | os.PathLike[str]) -> Any:
+    """The result stored in a run file, with its model; for a file of many runs, a `ResultSet`.
+
+    Nothing is recomputed, and no code is run from the file. An unfinished run or a shard has no result to load.
+    """
+    result = outcome(read_record(path))
+    if isinstance(result, PartialResult):
+        raise InputError(f"{path} holds no result: {result._status}")
+    return result

@@ -1,18 +1,36 @@
 """Everything besides the model that fixes a result."""
 
+import json
+import re
+import reprlib
 import secrets
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from othfarm.errors import InputError
 from othfarm.inference.effort import Effort
-from othfarm.runs.options import DEFAULTS, Options, positive, whole
+from othfarm.runs import kinds
+from othfarm.runs.options import DEFAULTS, positive, whole
 from othfarm.toys.schemes import Schemes
 
 _PRECISION = 0.01
 _CAP = 10**8
 _CAP_BY_DEFAULT = 10**7
+_MOST_SHARDS = 10**6
+
+
+class Shard(NamedTuple):
+    """Part `number` of `total`, counting from 1."""
+
+    number: int
+    total: int
+
+    def of(self, toys: int) -> range:
+        return range(toys * (self.number - 1) // self.total, toys * self.number // self.total)
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.total}"
 
 
 @dataclass(frozen=True)
@@ -22,32 +40,68 @@ class Request:
     schemes: Schemes
     effort: Effort
     seed: int
+    shard: Shard | None = None
 
     @classmethod
-    def of(cls, kind: str, parameters: Mapping[str, Any], options: Options) -> "Request":
+    def of(cls, kind: str, parameters: Mapping[str, Any], options: Mapping[str, Any]) -> "Request":
         given: dict[str, Any] = {**DEFAULTS, **{name: value for name, value in options.items() if value is not None}}
         schemes = Schemes.named(**{name: given[name] for name in DEFAULTS}, eta_cut=given.get("eta_cut"))
-        seed = whole(given.get("seed", secrets.randbits(32)), "the seed", least=0, most=2**64 - 1)
-        return cls(kind, parameters, schemes, _effort(given), seed)
+        parameters = json.loads(json.dumps(parameters, allow_nan=False))  # as a file gives them back
+        shard = _shard(kind, parameters, given) if "shard" in given else None
+        return cls(kind, parameters, schemes, effort_of(given), seed_of(given.get("seed")), shard)
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> "Request":
-        return cls(**{**document, "schemes": Schemes(**document["schemes"]), "effort": Effort(**document["effort"])})
+        """Raises TypeError if the document asks for something that this version does not know."""
+        parts = {"schemes": Schemes(**document["schemes"]), "effort": Effort(**document["effort"])}
+        return cls(**{**document, **parts, "shard": document["shard"] and Shard(*document["shard"])})
 
     def to_document(self) -> dict[str, Any]:
-        return asdict(self)
+        return {**asdict(self), "shard": self.shard and list(self.shard)}
 
     def differences(self, other: "Request") -> list[str]:
         """What keeps the two from being the same run, perhaps at another size."""
-        mine, theirs = ({"kind": r.kind, **r.parameters, **asdict(r.schemes), "seed": r.seed} for r in (self, other))
-        names = ["kind"] if self.kind != other.kind else mine
-        return [f"{n} {theirs.get(n)} instead of {mine[n]}" for n in names if mine[n] != theirs.get(n)]
+        mine, theirs = self._identity, other._identity
+        names = ["kind"] if self.kind != other.kind else {**mine, **theirs}
+        return [
+            f"{name} {_brief(theirs.get(name))} instead of {_brief(mine.get(name))}"
+            for name in names
+            if mine.get(name) != theirs.get(name)
+        ]
+
+    @property
+    def _identity(self) -> dict[str, Any]:
+        shard = self.shard and f"{self.shard} of {self.effort.toys:,} toys"
+        return {**self.parameters, **asdict(self.schemes), "kind": self.kind, "seed": self.seed, "shard": shard}
 
 
-def _effort(given: Mapping[str, Any]) -> Effort:
+def seed_of(given: Any) -> int:
+    return secrets.randbits(32) if given is None else whole(given, "the seed", least=0, most=2**64 - 1)
+
+
+def effort_of(given: Mapping[str, Any]) -> Effort:
     if "toys" in given:
         if "precision" in given or "max_toys" in given:
             raise InputError("give either a number of toys, or a precision with an optional cap, not both")
         return Effort(whole(given["toys"], "the number of toys"))
     cap = whole(given.get("max_toys", _CAP if "precision" in given else _CAP_BY_DEFAULT), "the cap on toys")
     return Effort(cap, positive(given.get("precision", _PRECISION), "the precision", below=1))
+
+
+def _shard(kind: str, parameters: Mapping[str, Any], given: Mapping[str, Any]) -> Shard:
+    text = "/".join(map(str, given["shard"])) if isinstance(given["shard"], tuple | list) else str(given["shard"])
+    parts = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not parts or not 1 <= int(parts[1]) <= int(parts[2]) <= _MOST_SHARDS:
+        raise InputError(f"a shard is written K/N, with K from 1 to N and N up to {_MOST_SHARDS:,}, not {text!r}")
+    if not kinds.kind(kind).shardable(parameters):
+        raise InputError(
+            f"this {kind} run decides what to count as it goes, so it cannot be split into shards; "
+            "use cls, or scan with a given grid"
+        )
+    if missing := [f"--{name}" for name in ("toys", "seed", "output") if name not in given]:
+        raise InputError(f"a shard needs {' and '.join(missing)}; give every shard the same toys and seed")
+    return Shard(int(parts[1]), int(parts[2]))
+
+
+def _brief(value: Any) -> str:
+    return "none" if value is None else reprlib.repr(value) if isinstance(value, list | dict) else str(value)

@@ -1,15 +1,14 @@
-"""A run as HDF5, and back. docs/file-format.md describes the layout.
+"""Records as HDF5, and back. docs/file-format.md describes the layout.
 
-A file holds numbers and JSON only, so opening one never runs code from it.
+A file holds numbers and JSON only, so opening one never runs code from it. Reading needs no knowledge of the kinds of
+job, so a file opens whatever has become of them.
 """
 
 import hashlib
-import importlib.metadata
 import io
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,47 +17,72 @@ import numpy as np
 from uhi.io import hdf5 as uhi_hdf5
 
 from othfarm._types import Ints
-from othfarm._version import __version__
 from othfarm.errors import InputError, OthfarmError
-from othfarm.model import Model, content_hash, from_document, to_document
+from othfarm.model import content_hash, from_document, to_document
+from othfarm.store.records import Member, Record, SetRecord
 from othfarm.toys.job import Axis, plan_key, split
-from othfarm.toys.kinds import job_type
-from othfarm.toys.sampler import STREAM_VERSION
 from othfarm.toys.stage import Block, Stage, checksum, digest
 
 FORMAT_VERSION = 1
 
-_PACKAGES = ("numpy", "numba", "scipy", "dask", "distributed", "h5py")
+_LIBRARY = ("v110", "v110")  # from 1.10 on, HDF5 checksums its own metadata
 
 
-def _versions() -> dict[str, str]:
-    return {"othfarm": __version__, **{name: importlib.metadata.version(name) for name in _PACKAGES}}
+class Encoder:
+    """Gives the bytes of a file. Of a set that it has seen before, it encodes only the records that are new."""
+
+    def __init__(self) -> None:
+        self._image = io.BytesIO()
+        self._groups: dict[Record, str] = {}
+        self._made = 0
+
+    def __call__(self, content: Record | SetRecord) -> bytes:
+        if isinstance(content, Record):
+            with _created(image := io.BytesIO(), "run") as file:
+                _write_run(file, content)
+            return image.getvalue()
+        image, groups = self._image, self._groups
+        self._image, self._groups = io.BytesIO(), {}  # if this is cut short, the next call starts afresh
+        with h5py.File(image, "r+", libver=_LIBRARY) if groups else _created(image := io.BytesIO(), "set") as file:
+            groups = self._write_set(file, content, groups)
+        self._image, self._groups = image, groups
+        return image.getvalue()
+
+    def _write_set(self, file: h5py.File, content: SetRecord, old: Mapping[Record, str]) -> dict[Record, str]:
+        groups = {record: old.get(record, "") for record in (*content.records.values(), *content.spare.values())}
+        for record in old.keys() - groups.keys():
+            del file[old[record]]
+        for record in [record for record in groups if record not in old]:
+            groups[record], self._made = f"runs/{self._made}", self._made + 1
+            _write_run(file.create_group(groups[record]), record)
+        runs = [
+            {"name": name, "group": groups[record] if record else None, "error": error}
+            for name, (record, error) in content.members.items()
+        ]
+        spare = [{"name": name, "group": groups[record]} for name, record in content.spare.items()]
+        file.pop("set", None)
+        about = {"kind": content.kind, "description": content.description, "seed": content.seed}
+        _write_document(file, "set", {**about, "runs": runs, "spare": spare})
+        return groups
 
 
-@dataclass(frozen=True)
-class Record:
-    """All that a file holds. `result` is None until the run is complete."""
-
-    model: Model
-    request: Mapping[str, Any]
-    stages: tuple[Stage, ...]
-    result: Mapping[str, Any] | None
-    stream_version: int = STREAM_VERSION
-    versions: Mapping[str, str] = field(default_factory=_versions)
-
-
-def encode(record: Record) -> bytes:
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w", libver=("v110", "v110")) as file:  # from 1.10 on, HDF5 checksums its own metadata
-        file.attrs["format"] = np.bytes_("othfarm")
-        file.attrs["format_version"] = FORMAT_VERSION
-        _write_run(file, record)
-    return buffer.getvalue()
-
-
-def read(path: Path) -> Record:
+def read(path: Path) -> Record | SetRecord:
     with _opened(path) as file:
-        return _read_run(file)
+        if file.attrs["holds"] == b"run":
+            return _read_run(file)
+        about = _document(file, "set")
+        members = {r["name"]: Member(r["group"] and _read_run(file[r["group"]]), r["error"]) for r in about["runs"]}
+        spare = {run["name"]: _read_run(file[run["group"]]) for run in about["spare"]}
+        return SetRecord(about["kind"], about["description"], about["seed"], members, spare)
+
+
+def _created(image: io.BytesIO, holds: str) -> h5py.File:
+    """A set remembers its free space, so that replacing its runs again and again does not make it grow."""
+    file = h5py.File(image, "w", libver=_LIBRARY, fs_strategy="fsm", fs_persist=holds == "set")
+    file.attrs["format"] = np.bytes_("othfarm")
+    file.attrs["format_version"] = FORMAT_VERSION
+    file.attrs["holds"] = np.bytes_(holds)
+    return file
 
 
 @contextmanager
@@ -88,51 +112,64 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 
 
 def _write_run(group: h5py.Group, record: Record) -> None:
-    index = [
-        {"kind": s.kind, "key": s.key, "goal": s.goal, "pilot": s.pilot, "blocks": s.blocks} for s in record.stages
-    ]
+    stages = [_write_stage(group.create_group(f"stages/{n}"), stage) for n, stage in enumerate(record.stages)]
     documents = {
         "model": to_document(record.model),
         "request": record.request,
         "result": record.result,
         "versions": record.versions,
-        "index": index,
+        "index": {"complete": record.complete, "stages": stages, "earlier": record.earlier},
     }
     group.attrs["stream_version"] = record.stream_version
     group.attrs["model_hash"] = np.bytes_(content_hash(record.model))
     group.attrs["digest"] = np.bytes_(digest(record.stages))
     for name, document in documents.items():
-        text = json.dumps(document, allow_nan=False).encode()
-        dataset = group.create_dataset(name, data=np.frombuffer(text, dtype=np.uint8), compression="gzip")
-        dataset.attrs["sha256"] = np.bytes_(hashlib.sha256(text).hexdigest())
-    for number, stage in enumerate(record.stages):
-        own, shape = group.create_group(f"stages/{number}"), stage.shape
-        for name, array in stage.plan.items():
-            own.create_dataset(f"plan/{name}", data=array, compression="gzip" if array.size > 256 else None)
-        for name, counts in split(shape, stage.counts).items():
-            uhi_hdf5.write(own.create_group(f"histograms/{name}"), _uhi(shape[name], counts))
+        _write_document(group, name, document)
 
 
 def _read_run(group: h5py.Group) -> Record:
-    stages = tuple(_read_stage(group[f"stages/{n}"], entry) for n, entry in enumerate(_document(group, "index")))
-    result = _document(group, "result")
+    index, result = _document(group, "index"), _document(group, "result")
+    stages = tuple(_read_stage(group[f"stages/{n}"], entry) for n, entry in enumerate(index["stages"]))
     if digest(stages) != group.attrs["digest"].decode() or (result and result["digest"] != digest(stages)):
         raise ValueError("the counts do not match their digest")
-    model = from_document(_document(group, "model"))
+    model, request = from_document(_document(group, "model")), _document(group, "request")
     stream, versions = int(group.attrs["stream_version"]), _document(group, "versions")
-    return Record(model, _document(group, "request"), stages, result, stream, versions)
+    return Record(model, request, stages, index["complete"], result, index["earlier"], stream, versions)
+
+
+def _write_stage(group: h5py.Group, stage: Stage) -> dict[str, Any]:
+    """Gives the stage's entry in the index."""
+    plan, shape, edges = group.create_group("plan"), stage.shape, hashlib.sha256()
+    for name, array in stage.plan.items():
+        plan.create_dataset(name, data=array, compression="gzip" if array.size > 256 else None)
+    for name, counts in split(shape, stage.counts).items():
+        uhi_hdf5.write(group.create_group(f"histograms/{name}"), _uhi(shape[name], counts))
+        for axis in shape[name]:
+            edges.update(b"" if isinstance(axis.bins, tuple) else axis.bins.astype("<f8").tobytes())
+    entry = {name: getattr(stage, name) for name in ("kind", "key", "goal", "pilot", "blocks")}
+    return {**entry, "histograms": list(shape), "edges": edges.hexdigest()}
 
 
 def _read_stage(group: h5py.Group, entry: Mapping[str, Any]) -> Stage:
-    plan = {name: dataset[()] for name, dataset in group["plan"].items()}
+    plan = {name: dataset[...] for name, dataset in group["plan"].items()}
     if plan_key(entry["kind"], plan) != entry["key"]:
         raise ValueError("a plan does not match its hash")
-    names = job_type(entry["kind"]).shape(plan)
-    counts = np.concatenate([group[f"histograms/{name}/storage/values"][()].ravel() for name in names])
+    histograms = [group[f"histograms/{name}"] for name in entry["histograms"]]
+    axes = [axis for histogram in histograms for axis in histogram["ref_axes"].values() if "edges" in axis]
+    if hashlib.sha256(b"".join(a["edges"][()].astype("<f8").tobytes() for a in axes)).hexdigest() != entry["edges"]:
+        raise ValueError("the edges of a histogram do not match their hash")
+    counts = np.concatenate([histogram["storage/values"][()].ravel() for histogram in histograms])
     blocks = tuple(Block(*block) for block in entry["blocks"])
     if sum(block.checksum for block in blocks) % 2**64 != checksum(counts):
         raise ValueError("the counts do not match their checksums")
     return Stage(entry["kind"], plan, entry["key"], entry["goal"], entry["pilot"], counts.astype(np.int64), blocks)
+
+
+def _write_document(group: h5py.Group, name: str, document: Any) -> None:
+    text = json.dumps(document, allow_nan=False).encode()
+    data = np.frombuffer(text, dtype=np.uint8)
+    dataset = group.create_dataset(name, data=data, compression="gzip" if data.size > 2048 else None)
+    dataset.attrs["sha256"] = np.bytes_(hashlib.sha256(text).hexdigest())
 
 
 def _document(group: h5py.Group, name: str) -> Any:

@@ -1,0 +1,121 @@
+"""One request on its way from stored counts to a result."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from othfarm._types import Ints
+from othfarm._version import __version__
+from othfarm.errors import InputError
+from othfarm.farm.dispatch import Farm
+from othfarm.farm.ledger import Changed, Ledger
+from othfarm.inference.study import PILOTS, Study
+from othfarm.model import Model, content_hash
+from othfarm.runs import kinds
+from othfarm.runs.request import Request
+from othfarm.store.records import Record
+from othfarm.toys.job import Job
+from othfarm.toys.sampler import STREAM_VERSION, Sampler
+from othfarm.toys.stage import digest
+
+
+class Run:
+    """Another thread may take its `record` at any time. That is the same object for as long as nothing changes."""
+
+    def __init__(self, record: Record) -> None:
+        self.model, self.request = record.model, Request.from_document(record.request)
+        self._start, self._ledger = record, Ledger(record.stages)
+        self._final = record if record.complete else None
+        self._changes, self._snapshot = 0, (0, record)
+        self._counting = False
+
+    @property
+    def record(self) -> Record:
+        if self._final is None and self._snapshot[0] != (changes := self._changes):
+            stages, earlier = tuple(self._ledger.stages), self._start.earlier
+            self._snapshot = changes, Record(self.model, self._start.request, stages, earlier=earlier)
+        return self._final or self._snapshot[1]
+
+    def perform(self, farm: Farm, changed: Changed = lambda *progress: None, closed: int | None = None) -> Record:
+        """With `closed`, the stages of that many toys must be there already, or `Unplanned` is raised."""
+        if self._final is None:
+            sampler = Sampler(self.model, self.request.schemes, self.request.seed)
+            farm.admit(sampler)
+
+            def grown(done: int, total: int, label: str) -> None:
+                self._changes += 1
+                changed(done, total, label)
+
+            def count(job: Job, toys: int, *, pilot: bool) -> Ints:
+                if toys == closed and not pilot and not any(s.key == job.key for s in self._start.stages):
+                    raise Unplanned
+                return self._count(farm, grown, job, toys, pilot)
+
+            study = Study(sampler, count)
+            self._final = self._sliced(study) if self.request.shard else self._whole(study)
+        return self._final
+
+    def _count(self, farm: Farm, changed: Changed, job: Job, toys: int, pilot: bool) -> Ints:
+        shard, self._counting = self.request.shard, True
+        wanted = range(toys) if pilot or shard is None else shard.of(toys)
+        counts = self._ledger.count(farm, changed, job, toys, pilot, wanted)
+        if len(wanted) < (enough := min(toys, PILOTS[0])):
+            counts = job(range(enough))  # something to read for an inference whose output is thrown away
+        self._counting = False
+        return counts
+
+    def _infer(self, study: Study) -> dict[str, Any]:
+        return kinds.kind(self.request.kind).infer(study, self.request.effort, **self.request.parameters)
+
+    def _whole(self, study: Study) -> Record:
+        request, fields = self.request, self._infer(study)
+        stages = tuple(self._ledger.final(fields["toys"]))
+        fields["warnings"] = (*self.model.warnings, *fields["warnings"])
+        fields["settings"] = {
+            **asdict(request.schemes),
+            "precision": request.effort.precision,
+            **fields.get("settings", {}),
+        }
+        result = kinds.kind(request.kind).result(model=self.model, seed=request.seed, digest=digest(stages), **fields)
+        return Record(self.model, self._start.request, stages, complete=True, result=result.to_dict())
+
+    def _sliced(self, study: Study) -> Record:
+        try:
+            with np.errstate(all="ignore"):
+                self._infer(study)
+        except Exception:
+            # The inference may balk at a slice. If it had more to count, merging finds that out.
+            if self._counting or all(stage.pilot for stage in self._ledger.used):
+                raise
+        return Record(self.model, self._start.request, tuple(self._ledger.used), complete=True)
+
+
+class Unplanned(Exception):
+    """The inference asks for other counts than those that are stored."""
+
+
+def obstacles(stored: Record, model: Model, request: Request) -> list[str]:
+    """Why the stored counts are not those of this run."""
+    found = request.differences(Request.from_document(stored.request))
+    if content_hash(stored.model) != content_hash(model):
+        found.insert(0, "another model")
+    if stored.stream_version != STREAM_VERSION:
+        found.append(f"stream version {stored.stream_version} instead of {STREAM_VERSION}")
+    return found
+
+
+def continued(stored: Record, model: Model, request: Request) -> Record:
+    """Where `request` starts from, given a record of the same run. Raises InputError if that would lose toys."""
+    before, effort = Request.from_document(stored.request).effort, request.effort
+    held = max((stage.toys.stop for stage in stored.stages if not stage.pilot), default=0)
+    if replace(effort, start=before.start) == before:
+        if stored.versions["othfarm"] == __version__ and stored.model.warnings == model.warnings:
+            return stored
+        effort = before
+    elif effort.toys < held:
+        raise InputError(f"this run with more toys ({held:,})")
+    elif effort.precision is not None and held > effort.start:
+        effort = replace(effort, start=held)
+    document = replace(request, effort=effort).to_document()
+    return Record(model, document, stored.stages, earlier=stored.result or stored.earlier)

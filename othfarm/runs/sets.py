@@ -1,0 +1,156 @@
+"""Carry out many named runs side by side, on one farm and in one file."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from concurrent import futures
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from othfarm.errors import InputError, OthfarmError, abridged
+from othfarm.farm.dispatch import Farm, FarmError
+from othfarm.farm.progress import Progress, notice
+from othfarm.model import Model
+from othfarm.runs import kinds
+from othfarm.runs.execute import announced
+from othfarm.runs.farms import farm_for
+from othfarm.runs.options import FarmOptions, Options, check_names
+from othfarm.runs.output import Output
+from othfarm.runs.request import Request, seed_of
+from othfarm.runs.results import ResultSet
+from othfarm.runs.run import Run, continued, obstacles
+from othfarm.store.records import Member, Record, SetRecord
+from othfarm.toys.sampler import STREAM_VERSION
+
+_OF_THE_SET = {*FarmOptions.__annotations__, "output", "overwrite", "shard"}
+_EFFORT = {"toys", "precision", "max_toys"}
+
+
+class Order(NamedTuple):
+    """The arguments of `execute` for one run. Its `options` override the set's; any effort replaces all the set's."""
+
+    kind: str
+    model: Model
+    parameters: Mapping[str, Any]
+    options: Mapping[str, Any] = {}
+
+
+def execute_set(
+    kind: str, description: Any, orders: Mapping[str, Order | str], options: Options, *, own_seeds: bool = False
+) -> ResultSet:
+    """A string in place of an order says why that run could not be set up. `description` is any JSON.
+
+    Each run has the set's seed, or with `own_seeds` one made from that and its name. Either way it gives what
+    `execute` gives with that seed.
+    """
+    check_names(options, Options.__annotations__.keys() - {"shard"})
+    Request.of(kind, {}, options)  # what is wrong for every run is not one run's failure
+    description, farm = json.loads(json.dumps(description, allow_nan=False)), farm_for(options)
+    with Output(options.get("output")) as output:
+        stored = _stored(output, kind, options.get("overwrite", False))
+        seed = stored.seed if stored and options.get("seed") is None else seed_of(options.get("seed"))
+        if stored and seed != stored.seed:
+            raise output.refusal(f"runs with seed {stored.seed} instead of {seed}")
+        spare = {**stored.spare, **stored.records} if stored else {}
+        members, changed = {}, []
+        for name, order in orders.items():
+            try:
+                if isinstance(order, str):
+                    raise InputError(order)
+                request = _request(order, {**options, "seed": _own_seed(seed, name) if own_seeds else seed})
+            except OthfarmError as error:
+                members[name] = Member(None, str(error))
+                continue
+            old = spare.pop(name, None)
+            start = old and _reused(old, order.model, request)
+            if old and old.stages and not start:
+                changed.append(name)
+            members[name] = Member(start or Record(order.model, request.to_document()))
+        if changed:
+            notice(f"changed since the file was written, and counted afresh: {abridged(changed)}")
+        whole = SetRecord(kind, description, seed, members, spare)
+        result: ResultSet = announced(carry_out_set(whole, farm, output, options.get("progress", False)))
+        return result
+
+
+def carry_out_set(start: SetRecord, farm: Farm, output: Output, progress: bool) -> Any:
+    """Runs that failed before are tried again."""
+    state = _State(start)
+    left = [name for name, run in state.runs.items() if not run.record.complete]
+    for name in left:
+        kinds.kind(state.runs[name].request.kind)  # threads that import at once can see a module half made
+    with farm:
+        if left:
+            with output.checkpoints(state.snapshot), Progress(progress) as bar:
+                _in_parallel(state, left, farm, bar)
+        return output.finish(state.snapshot())
+
+
+class _State:
+    def __init__(self, start: SetRecord) -> None:
+        self.runs = {name: Run(record) for name, record in start.records.items()}
+        self._errors = {name: error for name, (record, error) in start.members.items() if record is None}
+        self._last = start
+
+    def perform(self, name: str, farm: Farm) -> None:
+        try:
+            self.runs[name].perform(farm)
+        except FarmError:
+            raise
+        except Exception as error:
+            self._errors[name] = str(error) if isinstance(error, OthfarmError) else f"{type(error).__name__}: {error}"
+
+    def snapshot(self) -> SetRecord:
+        members = {
+            name: Member(self.runs[name].record if name in self.runs else None, self._errors.get(name))
+            for name in self._last.members
+        }
+        if members != self._last.members:
+            self._last = replace(self._last, members=members)
+        return self._last
+
+
+def _in_parallel(state: _State, names: list[str], farm: Farm, bar: Progress) -> None:
+    pool = futures.ThreadPoolExecutor(farm.share())
+    try:
+        running = {pool.submit(state.perform, name, farm) for name in names}
+        while running:
+            done, running = futures.wait(running, 0.5, futures.FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            bar.show(len(state.runs) - len(running), len(state.runs), "runs", "runs")
+    finally:
+        farm.stop()
+        pool.shutdown(cancel_futures=True)
+
+
+def _stored(output: Output, kind: str, overwrite: bool) -> SetRecord | None:
+    if (stored := output.stored(overwrite)) is None:
+        return None
+    if isinstance(stored, Record):
+        raise output.refusal(f"a single {stored.request['kind']} run")
+    if stored.kind != kind:
+        raise output.refusal(f"a set of runs of kind {stored.kind} instead of {kind}")
+    for record in (*stored.records.values(), *stored.spare.values()):
+        if record.stream_version != STREAM_VERSION:
+            raise output.refusal(f"runs with stream version {record.stream_version} instead of {STREAM_VERSION}")
+    return stored
+
+
+def _request(order: Order, shared: Mapping[str, Any]) -> Request:
+    own = {name: value for name, value in order.options.items() if value is not None}
+    check_names(own, Options.__annotations__.keys() - _OF_THE_SET)
+    replaced = _EFFORT if own.keys() & _EFFORT else set()
+    return Request.of(order.kind, order.parameters, {**{n: v for n, v in shared.items() if n not in replaced}, **own})
+
+
+def _reused(old: Record, model: Model, request: Request) -> Record | None:
+    try:
+        return None if obstacles(old, model, request) else continued(old, model, request)
+    except InputError:
+        return None
+
+
+def _own_seed(seed: int, name: str) -> int:
+    """Of 48 bits, which any reader of JSON keeps exactly."""
+    return int.from_bytes(hashlib.sha256(json.dumps([seed, name]).encode()).digest()[:6], "big")
