@@ -22,22 +22,62 @@ def declare(command: Declare) -> None:
 
 
 def flags(own: argparse.ArgumentParser) -> None:
-    own.add_argument("files", nargs="*", default=[], metavar="FILE", help="cards, one per channel")
+    own.add_argument("files", nargs="*", default=[], metavar="FILE", help="cards, datacards or workspaces")
     own.add_argument("--files", nargs="+", action="extend", dest="more_files", metavar="FILE", help="the same")
     add = own.add_argument_group("model").add_argument
     add("--select", action="append", metavar="PART", help="use only these channels or bins: sr, 'sr_*', mass:2,5-7")
     add("--data", action="append", metavar="COUNTS", help="other observed counts: 7, or 3,0,1, or CHANNEL=3,0,1")
     add("--blind", action="store_true", help="ignore the observed counts")
+    add("--fix", action="append", metavar="NAME[=VALUE]", help="set a free factor, or hold a parameter or group")
+    add("--prior", action="append", metavar="NAME=VALUE,WIDTH[,CONSTRAINT]", help="give a free factor a prior")
+    add("--mass", metavar="X", help="what $MASS stands for in a datacard")
+    add("--measurement", metavar="NAME", help="the workspace's measurement (default: the first)")
+    add("--patchset", metavar="FILE", help="signal patches for the workspace")
+    add("--patch", metavar="NAME", help="the patch to apply")
+    add("--allow-urls", action="store_true", help="let cards name ROOT files by URL")
 
 
 def model(given: dict[str, Any]) -> "Model":
     """Takes these flags out of `given`."""
-    found = othfarm.read([*given.pop("files"), *given.pop("more_files", ())])
-    if "select" in given:
-        found = found.select(given.pop("select"))
-    if given.pop("blind", False):
-        found = found.with_data(None)
-    return found.with_data(_counts(given.pop("data"))) if "data" in given else found
+    return othfarm.read([*given.pop("files"), *given.pop("more_files", ())], **options(given))
+
+
+def options(given: dict[str, Any]) -> dict[str, Any]:
+    """Takes the flags other than the files out of `given`, as the arguments of `othfarm.read`."""
+    from othfarm.formats import ReadOptions
+
+    found = {name: given.pop(name) for name in ReadOptions.__optional_keys__ if name in given}
+    for name, convert in ("data", _counts), ("fix", _fix), ("prior", _prior):
+        if name in found:
+            found[name] = convert(found[name])
+    return found
+
+
+def _assignments(texts: list[str], flag: str) -> dict[str, list[str]]:
+    """NAME=A,B as {NAME: [A, B]}, and a bare NAME as {NAME: []}."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, listed = text.partition("=")
+        if name.strip() in found:
+            raise InputError(f"--{flag} names {name!r} twice")
+        found[name.strip()] = [word.strip() for word in listed.split(",")] if equals else []
+    return found
+
+
+def _fix(texts: list[str]) -> dict[str, float | None]:
+    from othfarm.formats.text import number
+
+    given = _assignments(texts, "fix").items()
+    return {name: number(",".join(words), f"the value of {name!r}") if words else None for name, words in given}
+
+
+def _prior(texts: list[str]) -> dict[str, list[float | str]]:
+    from othfarm.formats.text import number
+
+    given = _assignments(texts, "prior").items()
+    if any(len(words) not in (2, 3) or (words[2:] and words[2][:1].isdigit()) for _, words in given):
+        raise InputError("--prior takes NAME=VALUE,WIDTH or NAME=VALUE,WIDTH,CONSTRAINT, with decimal points")
+    return {name: [*(number(x, f"the prior of {name!r}") for x in words[:2]), *words[2:]] for name, words in given}
 
 
 def _counts(texts: list[str]) -> list[float] | dict[str, list[float]]:

@@ -1,19 +1,21 @@
 """The card format of the OpTHyLiC paper: counting cards and both histogram syntaxes."""
 
-import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from othfarm._types import Floats
 from othfarm.errors import InputError, nearest_first
+from othfarm.formats.faults import Faults
 from othfarm.formats.root import RootFiles, check_bin_errors
-from othfarm.formats.text import looks_numeric, number, read_lines
+from othfarm.formats.samples import scalar
+from othfarm.formats.text import looks_numeric, number
 from othfarm.model import Channel, Sample, Systematic
-
-_MOST_ERRORS = 20
+from othfarm.model.parts import relative
+from othfarm.model.values import MOST, check_count
 
 
 class _Tag(NamedTuple):
@@ -49,6 +51,7 @@ class _Line:
     tag: str
     fields: list[str]
     children: list["_Line"] = field(default_factory=list)
+    systematics: list[tuple[int, Systematic]] = field(default_factory=list)
 
     def text_of(self, tag: str) -> str | None:
         return next((child.fields[0] for child in self.children if child.tag == tag), None)
@@ -57,17 +60,16 @@ class _Line:
         return [child for child in self.children if child.tag in tags]
 
 
-def read_card(path: Path, name: str, root_files: RootFiles) -> Channel:
-    return _Card(path, root_files).channel(name)
+def read_card(path: Path, lines: list[str], name: str, root_files: RootFiles) -> Channel:
+    return _Card(path, lines, root_files).channel(name)
 
 
 class _Card:
-    def __init__(self, path: Path, root_files: RootFiles) -> None:
+    def __init__(self, path: Path, lines: list[str], root_files: RootFiles) -> None:
         self._path, self._root_files = path, root_files
-        self._errors: list[tuple[int, str]] = []
-        lines = read_lines(path)
-        if not any(line.lstrip().startswith(("+", ".")) for line in lines):
-            raise InputError(f"{path}: no +sig or +bg line; this is not a card in the OpTHyLiC format")
+        self._faults = Faults(path)
+        self._at = self._faults.at
+        self._names: set[str] = set()
         self._top = self._parse(lines)
         self._setup = next(iter(self._top.tagged("+setup")), _Line(0, "+setup", []))
 
@@ -88,10 +90,7 @@ class _Card:
                 data = self._source(line.fields[0], "the data")
                 if first:
                     Channel(name, backgrounds=first, data=data)
-        if self._errors:
-            messages = [f"{self._path}:{n}: {message}" for n, message in sorted(self._errors)]
-            rest = [f"{self._path}: and {len(messages) - _MOST_ERRORS} more errors"] * (len(messages) > _MOST_ERRORS)
-            raise InputError("\n".join(messages[:_MOST_ERRORS] + rest))
+        self._faults.check()
         if not first:
             raise InputError(f"{self._path}: no +sig or +bg line")
         try:
@@ -99,17 +98,13 @@ class _Card:
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
 
-    @contextmanager
-    def _at(self, line: int) -> Iterator[None]:
-        """Record an error against this line, and go on to find the others."""
-        try:
-            yield
-        except InputError as error:
-            self._errors.append((line, str(error)))
-
     def _parse(self, lines: list[str]) -> _Line:
         top = block = _Line(0, "", [])
         for n, raw in enumerate(lines, 1):
+            if block.tag in ("+sig", "+bg") and (plain := _plain_systematic(raw)):
+                block.systematics.append((n, plain))
+                self._names.add(plain.name)
+                continue
             if not (words := raw.split(None, 1)) or words[0].startswith("#"):
                 continue
             line = _Line(n, _SPELLINGS.get(words[0].lower(), words[0]), [])
@@ -120,16 +115,22 @@ class _Card:
                 line.fields = _fields(line.tag, "".join(words[1:]))
                 _check_place(line, parent)
                 parent.children.append(line)
+            if line.tag == ".syst":
+                self._names.update(line.fields[:1])
+        with self._at(len(lines)):
+            check_count(len(self._names), "systematics")
+        if len(self._names) > MOST["systematics"]:
+            self._faults.check()
         return top
 
     def _systematics(self, sample: _Line) -> list[tuple[int, Systematic]]:
-        found = []
+        found = sample.systematics
         for line in sample.tagged(".syst"):
             with self._at(line.number):
                 name, up, down = line.fields
                 sides = self._source(up, "the up variation", True), self._source(down, "the down variation", True)
                 found.append((line.number, Systematic(name, *sides)))
-        return found
+        return sorted(found, key=itemgetter(0))
 
     def _sample(self, line: _Line, systematics: list[tuple[int, Systematic]]) -> Sample:
         name, source, *rest = line.fields
@@ -147,11 +148,11 @@ class _Card:
         try:
             return Sample(name, yields, stat, [s for _, s in systematics], latex=line.text_of(".nameLaTeX"))
         except InputError:
-            bare, known = Sample(name, yields, stat), len(self._errors)
+            bare, known = Sample(name, yields, stat), len(self._faults)
             for n, systematic in systematics:
                 with self._at(n):
                     Sample(name, yields, stat, [systematic])
-            if len(self._errors) == known:  # the systematics disagree only with each other
+            if len(self._faults) == known:  # the systematics disagree only with each other
                 raise
             return bare
 
@@ -167,11 +168,26 @@ class _Card:
             raise InputError(f"no histogram is named for {text}; write {text}(NAME), or give .histoName under +setup")
         else:
             return number(text, what, percent)
-        relative = Path(os.path.expanduser(self._setup.text_of(".directory") or ""), os.path.expanduser(file))  # noqa: PTH111
-        places = list(dict.fromkeys([self._path.parent / relative, relative]))
-        if (path := next((place for place in places if os.path.isfile(place)), None)) is None:  # noqa: PTH113
-            raise InputError(f"no file for {what}: looked for {' and '.join(map(str, places))}")
+        path = self._root_files.find(file, self._path, what, self._setup.text_of(".directory") or "")
         return self._root_files.histogram(path, histogram)
+
+
+def _plain_systematic(line: str) -> Systematic | None:
+    """A short cut for the line that large analyses have millions of: .syst, a plain name and two valid numbers."""
+    words = line.split()
+    if len(words) == 4 and words[0] == ".syst" and '"' not in line and "#" not in line:
+        up, down = _change(words[2]), _change(words[3])
+        if up is not None and down is not None:
+            return relative(words[1], up, down)
+    return None
+
+
+@lru_cache(maxsize=2**16)
+def _change(word: str) -> Floats | None:
+    try:
+        return scalar(number(word, "", percent=True), "")
+    except InputError:
+        return None
 
 
 def _fields(tag: str, rest: str) -> list[str]:

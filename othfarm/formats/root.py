@@ -1,12 +1,19 @@
-"""Histograms from local ROOT files."""
+"""Histograms from ROOT files."""
 
-from contextlib import ExitStack
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from othfarm.errors import InputError, nearest_first
+
+_URL = re.compile(r"[a-z][a-z0-9+]+://")
+_LARGEST_OBJECT = 64 * 2**20
 
 
 def check_bin_errors(histogram: Any, what: str) -> None:
@@ -18,35 +25,78 @@ def check_bin_errors(histogram: Any, what: str) -> None:
 
 
 class RootFiles(ExitStack):
-    """Reads histograms, keeping the latest file open until the block ends."""
+    """Finds files and reads histograms, keeping the latest file open until the block ends."""
 
-    _path: Path | None = None
+    _path: Path | str | None = None
     _directory: Any = None
 
-    def histogram(self, path: Path, name: str) -> Any:
-        try:
+    def __init__(self, allow_urls: bool = False) -> None:
+        super().__init__()
+        self._allow_urls = allow_urls
+
+    def find(self, file: str, card: Path, what: str, folder: str = "") -> Path | str:
+        """A local path, tried from the card's folder and then from the working directory, or an allowed URL."""
+        whole = file if not folder or _URL.match(file) else f"{folder.rstrip('/')}/{file}"
+        if (url := bool(_URL.match(whole))) and self._allow_urls:
+            return whole
+        relative = Path(os.path.expanduser(folder), os.path.expanduser(file))  # noqa: PTH111
+        places = list(dict.fromkeys([card.parent / relative, relative]))
+        for place in places:
+            for form in place, *(Path(unicodedata.normalize(form, str(place))) for form in ("NFC", "NFD")):
+                if os.path.isfile(form):  # noqa: PTH113
+                    return form
+        advice = "; a URL is opened only with --allow-urls" if url else ""
+        raise InputError(f"no file for {what}: looked for {' and '.join(map(str, places))}{advice}")
+
+    def has(self, path: Path | str, name: str) -> bool:
+        with _reading(path):
+            return name in self._open(path)
+
+    def histogram(self, path: Path | str, name: str) -> Any:
+        with _reading(path):
             directory = self._open(path)
             if name not in directory:
                 present = directory.keys(cycle=False, filter_classname="TH[123]*")
-                raise InputError(f"{path} has no histogram {name!r}; it has: {nearest_first(name, present)}")
-            kind = directory.classname_of(name)
-            if not kind.startswith(("TH1", "TH2", "TH3")) or kind == "TH2Poly":
+                raise InputError(f"{path} has no histogram {name!r}; it has: {_nearest(name, present)}")
+            key = directory.key(name)
+            if not (kind := key.fClassName).startswith(("TH1", "TH2", "TH3")) or kind == "TH2Poly":
                 why = "holds means, not yields" if kind.startswith("TProfile") else "is not a histogram that we read"
                 raise InputError(f"{name!r} in {path} is a {kind}, which {why}")
-            return directory[name]
-        except InputError:
-            raise
-        except Exception as error:  # uproot has no common base for what a damaged file raises
-            cause = error.strerror if isinstance(error, OSError) and error.strerror else "damaged, or not a ROOT file"
-            raise InputError(f"cannot read {path}: {cause}") from error
+            if key.fObjlen > _LARGEST_OBJECT:
+                raise InputError(f"{name!r} in {path} is larger than {_LARGEST_OBJECT >> 20} MiB, the limit for one")
+            return key.get()
 
-    def _open(self, path: Path) -> Any:
+    def _open(self, path: Path | str) -> Any:
         import uproot
 
         if path != self._path:
             self.close()
             self._path = None
-            # Given a name instead of an open file, uproot may take it for a URL or split it at a colon.
-            self._directory = self.enter_context(uproot.open(self.enter_context(path.open("rb"))))
-            self._path = path
+            if isinstance(path, Path):
+                # Given a name instead of an open file, uproot may take it for a URL or split it at a colon.
+                file = uproot.open(self.enter_context(path.open("rb")))
+            else:
+                file = uproot.open({path: None}, handler=uproot.HTTPSource if path.startswith("http") else None)
+            self._directory, self._path = self.enter_context(file), path
         return self._directory
+
+
+@contextmanager
+def _reading(path: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # uproot has no common base for what a damaged file raises
+        cause = "damaged, or not a ROOT file" if isinstance(path, Path) else " ".join(str(error).split())[:200]
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else cause
+        raise InputError(f"cannot read {path}: {cause}") from error
+
+
+def _nearest(name: str, present: list[str]) -> str:
+    """Files hold many thousands of names, so only those that share the most letter triples are compared in full."""
+    triples = {name[i : i + 3].lower() for i in range(len(name[:200]))}
+    likely = sorted(present, key=lambda other: -len(triples & {other[i : i + 3].lower() for i in range(len(other))}))
+    if len(likely) <= 50:
+        return nearest_first(name[:200], likely)
+    return f"{nearest_first(name[:200], likely[:50]).rpartition(' and ')[0]} and {len(likely) - 12} more"

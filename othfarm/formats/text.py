@@ -14,16 +14,31 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY = {b"root\0": "a ROOT file", b"\x89HDF": "an HDF5 file"}
-_LINE_END = re.compile(r"\r\n|\r|\n")
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?")
+_BINARY = {
+    b"root\0": "a ROOT file",
+    b"\x89HDF": "an HDF5 file",
+    b"\x1f\x8b": "a gzip archive",
+    b"PK\x03\x04": "a zip archive",
+    b"%PDF": "a PDF file",
+}
+_SYNTAX = re.compile(
+    r"""(?P<string>"{3}(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)"""
+    r"|(?P<comment>(?:#|//)[^\n]*)|(?P<space>[^\S \t\n])"
+    r"|[\N{MINUS SIGN}\N{EN DASH}]|(?<![\w.])[0-9]++\.?[0-9]*+[dD][-+\N{MINUS SIGN}]?[0-9]++(?!\w| *[=.])",
+    re.DOTALL,
+)
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:e[+-]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)")
 _COMMA = re.compile(r"[+-]?[0-9.]*,[0-9.,]*(?:e[+-]?[0-9]+)?%?")
 _SPELLING = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "d": "e"})
 
 
 def read_lines(path: Path) -> list[str]:
-    """Decode by byte-order mark, else as UTF-8, else as Latin-1; split at any kind of line end."""
+    return read_text(path).split("\n")
+
+
+def read_text(path: Path) -> str:
+    """Decode by byte-order mark, else as UTF-8, else as Latin-1. Every kind of line end becomes a newline."""
     try:
         with path.open("rb") as file:
             raw = file.read(LARGEST_FILE + 1)
@@ -41,20 +56,38 @@ def read_lines(path: Path) -> list[str]:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        line = len(_LINE_END.findall(text, 0, text.index("\0"))) + 1
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}:{line}: a NUL character; the file is damaged, or not text")
-    return _LINE_END.split(text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
+    return text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{ZERO WIDTH SPACE}", "").rstrip("\x1a")
+
+
+def plain_syntax(text: str) -> str:
+    """JSON or TOML as their parsers want it, with strings and line numbers as they were.
+
+    Comments go, and unusual spaces, minus signs and Fortran's exponents become the usual ones.
+    """
+    return _SYNTAX.sub(_plain_token, text)
+
+
+def _plain_token(found: re.Match[str]) -> str:
+    kind, token = found.lastgroup, found[0]
+    return token if kind == "string" else "" if kind == "comment" else " " if kind == "space" else _plain(token)
 
 
 def looks_numeric(field: str) -> bool:
     """Whether the field was meant as a number, even one that `number` refuses."""
+    if _NUMBER.fullmatch(field):
+        return True
     plain = _plain(field)
     return any(pattern.fullmatch(plain.removesuffix("%")) for pattern in (_NUMBER, _NOT_FINITE, _COMMA))
 
 
 def number(field: str, what: str, percent: bool = False) -> float:
     """Read one number. With `percent`, 5% is 0.05."""
+    if _NUMBER.fullmatch(field):
+        return float(field)
     plain = _plain(field)
     if percent and plain.endswith("%") and _NUMBER.fullmatch(plain[:-1]):
         digits, _, exponent = plain[:-1].partition("e")

@@ -200,7 +200,7 @@ class Channel:
             _check_size(given.contents, samples[0].yields, f"the data of {what}", or_one=False)
             data = frozen(np.floor(non_negative(given.contents, f"the data of {what}") + 0.5))
             notes += given.notes
-            if (rounded := data != given.contents).any():
+            if (rounded := abs(data - given.contents) > np.minimum(3e-7 * data, 1e-3)).any():  # beyond float32
                 example = f"{given.contents[rounded][0]:.10g} became {data[rounded][0]:.0f}"
                 notes.append(f"the data is not a whole number{in_bins(rounded)} and was rounded ({example})")
 

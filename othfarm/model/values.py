@@ -12,6 +12,9 @@ from othfarm.model.binning import Binning, binning_of
 LARGEST = 1e15
 """Bound on any input number. Counts are held in float64, which has whole numbers up to 9e15."""
 
+MOST = {"bins": 100_000, "systematics": 50_000, "variations": 100_000_000}
+"""Limits on a model. A variation is one systematic on one sample in one bin."""
+
 VISIBLE_SHARE = 1e-3
 """Under- and overflow above this share of a histogram's content earn a warning."""
 
@@ -54,6 +57,11 @@ def numbers(source: Any, what: str, largest: float = LARGEST) -> Floats:
         raise InputError(f"{what} is {array[bad][0]:g}{in_bins(bad)}; it must be finite and at most {largest:g}")
     array += 0.0  # -0 becomes 0, so that equal models have equal hashes
     return frozen(array)
+
+
+def check_count(count: int, what: str) -> None:
+    if count > MOST[what]:
+        raise InputError(f"more than {MOST[what]:,} {what}, the limit for a model")
 
 
 def non_negative(array: Floats, what: str) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from othfarm.errors import InputError, abridged
 from othfarm.model.changes import selected, with_counts
 from othfarm.model.parts import Channel, Factor, _parts, _repeated, _total
+from othfarm.model.values import check_count
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -32,6 +33,10 @@ class Model:
             raise InputError(
                 f"no data in {abridged(blind)}; give data in every channel, or in none for a blind analysis"
             )
+        samples = [sample for channel in channels for sample in channel.samples]
+        check_count(sum(channel.bins for channel in channels), "bins")
+        check_count(sum(len(sample.yields) * len(sample.systematics) for sample in samples), "variations")
+        check_count(len({s.name for sample in samples for s in sample.systematics}), "systematics")
         _check_shared_factors(channels)
         vars(self).update(channels=channels, warnings=tuple(note for channel in channels for note in channel._notes))
 

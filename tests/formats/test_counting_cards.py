@@ -128,7 +128,7 @@ def test_error_names_file_line_and_cause(refusal, line, cause):
     [
         ("", "card.dat: no +sig or +bg line"),
         ("+data 1", "card.dat: no +sig or +bg line"),
-        ("imax 1\njmax 1\nbin a", "card.dat: no +sig or +bg line; this is not a card"),
+        ("signal 1\nbackground 2", "card.dat: no +sig or +bg line; this is not a card"),
         ("+bg b 1", "card.dat: no channel has a signal"),
         ("+sig s 0\n+bg b 1", "card.dat: the signal yield is 0 in every bin"),
         (".syst x 0 0\n" + BASE, "card.dat:1: .syst must follow a +sig or +bg line"),
