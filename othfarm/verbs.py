@@ -7,6 +7,7 @@ from othfarm.errors import InputError
 from othfarm.formats import PathLike, read
 from othfarm.inference.bands import Target, targets
 from othfarm.inference.expected import ExpectedResult
+from othfarm.inference.kind import STATISTICS
 from othfarm.inference.results import CLsResult, LimitResult
 from othfarm.inference.scan import ScanResult
 from othfarm.inference.significance import SignificanceResult
@@ -29,6 +30,7 @@ def limit(
     only: Only = None,
     hint: float | None = None,
     quick: bool = False,
+    statistic: str = "nominal",
     **options: Unpack[Options],
 ) -> LimitResult:
     """The observed and the five expected upper limits on the signal strength μ, at confidence level `cl`.
@@ -42,27 +44,49 @@ def limit(
             raise InputError("quick sets the number of toys itself; leave out toys and precision")
         options["toys"] = PILOTS[1]
     hint = None if hint is None else signal_strength(hint, "the hint")
-    return execute("limit", model, {"cl": confidence_level(cl), "only": _chosen(only, model), "hint": hint}, options)
+    return execute(
+        "limit",
+        model,
+        {"cl": confidence_level(cl), "only": _chosen(only, model), "hint": hint, **_statistic(statistic)},
+        options,
+    )
 
 
-def cls(model: Source, mu: float = 1.0, *, cl: float = 0.95, **options: Unpack[Options]) -> CLsResult:
+def cls(
+    model: Source, mu: float = 1.0, *, cl: float = 0.95, statistic: str = "nominal", **options: Unpack[Options]
+) -> CLsResult:
     """The observed and the five expected values of CLs at signal strength `mu`, with CLs+b and CLb.
 
     For a model of one bin, also the largest count that excludes `mu` at confidence level `cl`.
     """
-    return execute("cls", as_model(model), {"mu": signal_strength(mu), "cl": confidence_level(cl)}, options)
+    return execute(
+        "cls",
+        as_model(model),
+        {"mu": signal_strength(mu), "cl": confidence_level(cl), **_statistic(statistic)},
+        options,
+    )
 
 
 def significance(
-    model: Source, mu: float = 1.0, *, only: Only = None, **options: Unpack[Options]
+    model: Source, mu: float = 1.0, *, only: Only = None, statistic: str = "nominal", **options: Unpack[Options]
 ) -> SignificanceResult:
     """The observed p-value and significance, and the five expected under a signal of strength `mu`."""
     model = as_model(model)
-    return execute("significance", model, {"mu": signal_strength(mu), "only": _chosen(only, model)}, options)
+    return execute(
+        "significance",
+        model,
+        {"mu": signal_strength(mu), "only": _chosen(only, model), **_statistic(statistic)},
+        options,
+    )
 
 
 def scan(
-    model: Source, mus: Iterable[float] | None = None, *, cl: float = 0.95, **options: Unpack[Options]
+    model: Source,
+    mus: Iterable[float] | None = None,
+    *,
+    cl: float = 0.95,
+    statistic: str = "nominal",
+    **options: Unpack[Options],
 ) -> ScanResult:
     """Observed and expected CLs at the signal strengths `mus`, or on a grid that spans the limits; and those limits."""
     if mus is not None:
@@ -71,12 +95,14 @@ def scan(
         mus = sorted({signal_strength(mu) for mu in mus})
         if not 1 <= len(mus) <= _MOST_POINTS:
             raise InputError(f"a scan takes from 1 to {_MOST_POINTS} signal strengths, not {len(mus)}")
-    return execute("scan", as_model(model), {"mus": mus, "cl": confidence_level(cl)}, options)
+    return execute("scan", as_model(model), {"mus": mus, "cl": confidence_level(cl), **_statistic(statistic)}, options)
 
 
-def expected(model: Source, *, cl: float = 0.95, **options: Unpack[Options]) -> ExpectedResult:
+def expected(
+    model: Source, *, cl: float = 0.95, statistic: str = "nominal", **options: Unpack[Options]
+) -> ExpectedResult:
     """The distribution of the upper limit over background-only experiments, with its quantiles."""
-    return execute("expected", as_model(model), {"cl": confidence_level(cl)}, options)
+    return execute("expected", as_model(model), {"cl": confidence_level(cl), **_statistic(statistic)}, options)
 
 
 def as_model(source: Source) -> Model:
@@ -89,6 +115,12 @@ def signal_strength(value: float, what: str = "mu") -> float:
     if not _MU_RANGE[0] <= (mu := positive(value, what)) <= _MU_RANGE[1]:
         raise InputError(f"{what} must lie between {_MU_RANGE[0]:g} and {_MU_RANGE[1]:g}, not {mu:g}")
     return mu
+
+
+def _statistic(name: str) -> dict[str, str]:
+    if name not in STATISTICS:
+        raise InputError(f"unknown statistic {name!r}; choose from {', '.join(STATISTICS)}")
+    return {"statistic": name}
 
 
 def _chosen(only: Only, model: Model) -> list[Target]:

@@ -8,20 +8,25 @@ from othfarm.cli.running import RUN_FLAGS, verb
 
 
 def declare(command: Declare) -> None:
-    add = command("limit", verb("limit"), "the observed and five expected upper limits", *RUN_FLAGS, flags.level, _only)
+    test = (*RUN_FLAGS, statistic)
+    add = command("limit", verb("limit"), "the observed and five expected upper limits", *test, flags.level, _only)
     add("--hint", type=float, metavar="MU", help="where the search starts; none is needed")
     add("--quick", action="store_true", help="rough limits from few toys")
 
     summary = "CLs, CLs+b and CLb at one signal strength"
-    command("cls", verb("cls"), summary, *RUN_FLAGS, flags.mu, flags.level, farm.shard)
+    command("cls", verb("cls"), summary, *test, flags.mu, flags.level, farm.shard)
 
     summary = "the observed and five expected p-values and significances"
-    command("significance", verb("significance"), summary, *RUN_FLAGS, flags.mu, _only)
+    command("significance", verb("significance"), summary, *test, flags.mu, _only)
 
-    add = command("scan", verb("scan"), "CLs against the signal strength", *RUN_FLAGS, flags.level, farm.shard)
+    add = command("scan", verb("scan"), "CLs against the signal strength", *test, flags.level, farm.shard)
     add("--mus", type=_grid, metavar="GRID", help="a list, 0.5,1,2, or FIRST:LAST:POINTS (default: around the limits)")
 
-    command("expected", verb("expected"), "the distribution of the expected limit", *RUN_FLAGS, flags.level)
+    command("expected", verb("expected"), "the distribution of the expected limit", *test, flags.level)
+
+
+def statistic(own: argparse.ArgumentParser) -> None:
+    own.add_argument("--statistic", metavar="NAME", help="nominal, the paper's (default); or covariance")
 
 
 def _only(own: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from othfarm.inference.bands import headline, targets
 from othfarm.inference.counts import largest_excluded
 from othfarm.inference.effort import Effort
 from othfarm.inference.grid import Grid, GridPoint
-from othfarm.inference.kind import Kind
+from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.results import CLsResult, banded
 from othfarm.inference.study import Study, floor_warnings
 
@@ -32,4 +32,4 @@ def cls(study: Study, effort: Effort, mu: float, cl: float) -> dict[str, Any]:
     }
 
 
-KIND = Kind(cls, CLsResult, shardable=lambda parameters: True)
+KIND = Kind(with_statistic(cls), CLsResult, shardable=lambda parameters: True)

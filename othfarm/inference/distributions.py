@@ -13,10 +13,9 @@ from othfarm.inference.effort import Effort
 from othfarm.inference.histograms import Distribution, distribution, fitted
 from othfarm.inference.kind import Kind
 from othfarm.inference.results import Result
-from othfarm.inference.study import PILOTS, Study, floor_warnings
+from othfarm.inference.study import PILOTS, Study, floored_share_warnings
 from othfarm.toys.distributions import DistributionJob
 from othfarm.toys.quantities import Family, Quantities, Toys
-from othfarm.toys.tally import Point, Table
 
 _SAMPLE_VALUES = 2**24
 _MOST_EVENTS = 1e15
@@ -60,8 +59,7 @@ def distributions(study: Study, effort: Effort, mu: float, groups: Sequence[str]
     counts = study.count(job, toys, pilot=False)
     found = [distribution(*own, counted) for own, counted in zip(bins, job.counted(counts), strict=True)]
 
-    whole = Point(mu, weights, np.empty(0), 0.0, None)
-    warnings = floor_warnings([Table(whole, np.full((3, 1), toys), job.floored(counts))])
+    warnings = floored_share_warnings(job.floored(counts) / toys)
     if spilled := [d.name for d in found if d.underflow + d.overflow > _OUTSIDE_SHARE * toys]:
         warnings.append(f"over {_OUTSIDE_SHARE:.1%} of toys are in the underflow and overflow of {abridged(spilled)}")
     return {"mu": mu, "histograms": {d.name: d for d in found}, "toys": toys, "warnings": warnings}

@@ -12,7 +12,7 @@ from othfarm.inference.bands import BANDS
 from othfarm.inference.counts import ByCount
 from othfarm.inference.crossing import crossing, highest_crossing, straightened
 from othfarm.inference.effort import Effort
-from othfarm.inference.kind import Kind
+from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.limits import Limits, limit_estimate
 from othfarm.inference.readings import Z_COUNTS, Spread
 from othfarm.inference.results import Estimate, Result
@@ -136,4 +136,4 @@ def _by_count(tables: Sequence[Table], alpha: float) -> tuple[CountLimit, ...]:
     return tuple(CountLimit(int(n), limit) for n, limit in zip(counts, limits, strict=True) if limit.value is not None)
 
 
-KIND = Kind(expected, ExpectedResult)
+KIND = Kind(with_statistic(expected), ExpectedResult)

@@ -3,7 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from othfarm.inference.covariance import Covariance, gain
+from othfarm.inference.effort import Effort
 from othfarm.inference.results import Result
+from othfarm.inference.study import Study
+
+STATISTICS = ("nominal", "covariance")
+
+Infer = Callable[..., dict[str, Any]]
+
+_CLEAR_GAIN = 1.15
 
 
 class Kind(NamedTuple):
@@ -12,6 +21,22 @@ class Kind(NamedTuple):
     `shardable(parameters)` says whether the plans of all but the pilot stages are fixed before any of them is counted.
     """
 
-    infer: Callable[..., dict[str, Any]]
+    infer: Infer
     result: type[Result]
     shardable: Callable[[Mapping[str, Any]], bool] = lambda parameters: False
+
+
+def with_statistic(infer: Infer) -> Infer:
+    """Give a hypothesis test the parameter `statistic`, and a line of advice where the default is clearly weaker."""
+
+    def chosen(study: Study, effort: Effort, statistic: str, **parameters: Any) -> dict[str, Any]:
+        if statistic == "covariance":
+            study.statistic = Covariance.of(study.sampler)
+        fields = infer(study, effort, **parameters)
+        limits = [fields["expected"].get(0), fields.get("observed")]
+        mu = fields.get("mu") or next((own.value for own in limits if own and own.value), None)
+        if statistic == "nominal" and mu and study.layout.bins > 1 and (more := gain(study.sampler, mu)) > _CLEAR_GAIN:
+            fields["warnings"].append(f"--statistic covariance would be about {more:.2g} times as sensitive here")
+        return {**fields, "settings": {"statistic": statistic}}
+
+    return chosen

@@ -11,7 +11,7 @@ from othfarm.inference.bands import Target, label
 from othfarm.inference.crossing import Crossing
 from othfarm.inference.effort import Effort
 from othfarm.inference.grid import observed_tail
-from othfarm.inference.kind import Kind
+from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.readings import ENOUGH, Reading, readings
 from othfarm.inference.results import Estimate, LimitResult, banded
 from othfarm.inference.search import Search, round_mu
@@ -103,7 +103,7 @@ def unsettled_warnings(crossings: Mapping[Target, Crossing]) -> list[str]:
         if found.bracketed and found.support >= ENOUGH:
             places = np.sort(found.scenarios)
             gap = float(np.diff(places).max())
-            if gap > max(_UNSETTLED * found.counting, 0.5 * (places[-1] - places[0]), 0.002):
+            if gap > max(_UNSETTLED * found.counting, 0.25 * (places[-1] - places[0]), 0.002):
                 low, high = np.exp(places[[0, -1]])
                 warnings.append(
                     f"the {label(target)} limit lies at a step between discrete outcomes, so other seeds may give "
@@ -114,7 +114,7 @@ def unsettled_warnings(crossings: Mapping[Target, Crossing]) -> list[str]:
 
 def _guesses(study: Study, wanted: tuple[Target, ...], alpha: float) -> list[float]:
     """Rough limits, from Poisson fluctuations alone. They only say where the search starts."""
-    signal, background = study.layout.signal, study.statistic.background
+    signal, background = study.layout.signal, study.nominal.background
     z = NormalDist().inv_cdf(1 - alpha / 2)
     mu = -math.log(alpha) / signal.sum()
     for _ in range(8):
@@ -126,4 +126,4 @@ def _guesses(study: Study, wanted: tuple[Target, ...], alpha: float) -> list[flo
     return guesses
 
 
-KIND = Kind(limit, LimitResult)
+KIND = Kind(with_statistic(limit), LimitResult)

@@ -91,11 +91,13 @@ class Spread(NamedTuple):
         low, high = np.searchsorted(self.end, bounds[[0, -1]]).tolist()
         near = slice(max(low - 1, 0), high + 2)
         end, mass, value, error, support = (x[near] for x in (self.end, self.mass, self.cls, self.error, self.support))
-        # Bins far out in the tail, with noisy values, are sorted in among the rest. Averages keep them from counting
-        # for more than their few toys.
+        # Bins far out in the tail, with noisy values, are sorted in among the rest. Their noise can move the quantile
+        # only as far as their neighbours, so they count as no worse known than half of the toys below it.
+        support = np.maximum(support, p * toys / 2)
+        error = np.minimum(error, np.sqrt(np.maximum(value, 1 / support) / support))
         inside = np.clip(np.minimum(end, bounds[1:, None]) - np.maximum(end - mass, bounds[:-1, None]), 1e-9, None)
         inside /= inside.sum(axis=1, keepdims=True)
-        errors, supported = 1 / (inside / error).sum(axis=1), (inside[len(_SHIFTS) // 2] * support).sum()
+        errors, supported = (inside * error).sum(axis=1), (inside[len(_SHIFTS) // 2] * support).sum()
         shift = quantile_knots(end, mass, self.single[near], p, toys)
         return Reading(shift, np.repeat(value, 2), errors, float(supported))
 

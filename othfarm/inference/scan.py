@@ -9,7 +9,7 @@ from othfarm.inference.bands import Target, label, targets
 from othfarm.inference.crossing import Crossing, crossing
 from othfarm.inference.effort import Effort
 from othfarm.inference.grid import Grid, GridPoint
-from othfarm.inference.kind import Kind
+from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.limits import Limits, limit_estimate, unsettled_warnings
 from othfarm.inference.readings import ENOUGH
 from othfarm.inference.results import Banded, Estimate, banded
@@ -88,4 +88,4 @@ def _estimate(found: Crossing, alpha: float, toys: int, mus: Sequence[float]) ->
     return Estimate.missing(f"it is near or below the start of the grid, {mus[0]:.6g}")
 
 
-KIND = Kind(scan, ScanResult, shardable=lambda parameters: parameters["mus"] is not None)
+KIND = Kind(with_statistic(scan), ScanResult, shardable=lambda parameters: parameters["mus"] is not None)

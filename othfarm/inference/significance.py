@@ -11,7 +11,7 @@ from othfarm._types import Floats
 from othfarm.inference.bands import BANDS, Target, headline
 from othfarm.inference.edges import single_outcomes
 from othfarm.inference.effort import Effort
-from othfarm.inference.kind import Kind
+from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.readings import ENOUGH, Z_QUANTILE, quantile_knots
 from othfarm.inference.results import Banded, Estimate, banded
 from othfarm.inference.study import Study, floor_warnings
@@ -102,4 +102,4 @@ def _relative_error(found: Estimate) -> float:
     return found.relative_error
 
 
-KIND = Kind(significance, SignificanceResult)
+KIND = Kind(with_statistic(significance), SignificanceResult)

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from othfarm._types import Floats, Ints
+from othfarm.inference.covariance import Covariance
 from othfarm.inference.edges import fitted_edges, merged_edges, sample_size
 from othfarm.inference.statistic import Nominal
 from othfarm.toys.job import Job
@@ -33,7 +34,8 @@ def pilots(toys: int) -> tuple[int, ...]:
 class Study:
     def __init__(self, sampler: Sampler, count: Counter) -> None:
         self.sampler, self.count, self.layout = sampler, count, sampler.layout
-        self.statistic = Nominal(self.layout)
+        self.nominal = Nominal(self.layout)
+        self.statistic: Nominal | Covariance = self.nominal
         self.blind = self.layout.observed is None
         self._null = np.empty((self.layout.bins, 0))
 
@@ -72,7 +74,10 @@ class Study:
 
 
 def floor_warnings(tables: Sequence[Table]) -> list[str]:
-    share = max((table.floored / max(table.toys, 1) for table in tables), default=0.0)
+    return floored_share_warnings(max((table.floored / max(table.toys, 1) for table in tables), default=0.0))
+
+
+def floored_share_warnings(share: float) -> list[str]:
     if share <= _FLOORED_SHARE:
         return []
     return [

@@ -38,16 +38,15 @@ class Terrain:
 
     def along_axes(self, z: Floats, values: Floats) -> Floats:
         """cost[value, row] where one row of the single point z is set to each value in turn."""
-        base = self._means(z[:, None])
-        costs = np.empty((len(values), self.rows))
-        for out, value in zip(costs, values, strict=True):
-            own = np.clip(value, -self.bound, self.bound)
-            moved = self._means(np.where(self._masks(), own[:, None], z[:, None]))
-            for rows in np.array_split(np.arange(self.rows), -(-self.rows * len(base) // _BLOCK)):
-                felt = (self._bin[rows] == _EVERY_BIN) | (self._bin[rows] == np.arange(len(base))[:, None])
-                out[rows] = self._exponent(np.where(felt, moved[:, self._group[rows]], base))
-            out += ((z * z).sum() - z * z + value * value) / 2
-        return costs
+        base, costs = self._means(z[:, None]), np.empty(len(values) * self.rows)
+        reached = np.clip(values, -self.bound[:, None], self.bound[:, None])
+        points = np.where(self._masks()[:, None, :], reached[:, :, None], z[:, None, None])
+        moved = self._means(points.reshape(self.rows, -1)).reshape(len(base), len(values), self._groups)
+        for block in np.array_split(np.arange(len(costs)), -(-len(costs) * len(base) // _BLOCK)):
+            value, row = np.divmod(block, self.rows)
+            felt = (self._bin[row] == _EVERY_BIN) | (self._bin[row] == np.arange(len(base))[:, None])
+            costs[block] = self._exponent(np.where(felt, moved[:, value, self._group[row]], base))
+        return costs.reshape(len(values), self.rows) + ((z * z).sum() - z * z + values[:, None] ** 2) / 2
 
     def downhill(self, z: Floats, damping: float) -> Floats:
         """One Gauss-Newton step. Only the part along the valley is damped; across it, the cost can be very steep."""

@@ -13,6 +13,7 @@ from othfarm.inference.significance import PValue, SignificanceResult
 def summary(result: Result) -> str:
     settings = result.settings
     schemes = ", ".join(f"{name} {settings[name]}" for name in ("interpolation", "constraint", "combination"))
+    schemes += f", statistic {settings['statistic']}" if "statistic" in settings else ""
     run = f"{result.toys:,} toys, seed {result.seed}, digest {result.digest[:12]}"
     return "\n".join([*_body(result), schemes, run])
 

@@ -85,7 +85,7 @@ def test_high_yields_have_no_binning_bias():
 @pytest.mark.parametrize(
     ("model", "truth"),
     [
-        (counting(3, 9.3, 12, on_background=(0.2, -0.2)), lambda: Exact(3, 9.3, 12, 80, None, expo(0.2, -0.2))),
+        (counting(3, 6.5, 12, on_background=(0.2, -0.2)), lambda: Exact(3, 6.5, 12, 80, None, expo(0.2, -0.2))),
         (
             counting([5.18, 3.05, 4.45], [2.22, 1.61, 2.95], [3, 4, 2]),
             lambda: Exact([5.18, 3.05, 4.45], [2.22, 1.61, 2.95], [3, 4, 2], 20),
@@ -94,10 +94,19 @@ def test_high_yields_have_no_binning_bias():
     ids=["one bin", "three bins"],
 )
 def test_errors_are_honest(model, truth):
+    """No band of these models lies at a step between outcomes, where pulls cannot be normal."""
     found, truth = [othfarm.limit(model, interpolation="expo", toys=4e4, seed=seed) for seed in range(120)], truth()
     for target in TARGETS:
         exact = truth.limit(target, span=(0.1, 20))
         assert_honest([pull(pick(one, target), exact) for one in found])
+
+
+def test_a_band_at_a_step_between_outcomes_has_an_error_that_covers_both():
+    background = stats.gamma.isf(0.5, 4)  # three events or fewer in exactly half of the toys
+    found = [othfarm.limit(counting(1, background), only=0, toys=2e4, seed=seed) for seed in range(30)]
+    values, errors = np.array([(one.expected[0].value, one.expected[0].error) for one in found]).T
+    assert 0.7 < np.sqrt(np.mean(errors**2)) / np.std(values) < 1.4
+    assert sum("step between discrete outcomes" in "".join(one.warnings) for one in found) > 25
 
 
 def test_precision_is_reached_and_equals_a_run_of_that_size():

@@ -140,7 +140,8 @@ def test_limits_in_a_deep_deficit():
     assert abs(pull(othfarm.limit(counting(1, 15, 0), only="observed", toys=1e5, seed=1).observed, -math.log(0.05))) < 4
     model, truth = counting(5, 80, 20, on_background=(0.1, -0.1)), Exact(5, 80, 20, 20, None, expo(0.1, -0.1))
     found = [othfarm.limit(model, only="observed", interpolation="expo", toys=1e4, seed=n).observed for n in range(60)]
-    assert_honest([pull(one, truth.limit(span=(0.1, 9))) for one in found])
+    exact = truth.limit(span=(0.1, 9))
+    assert_honest([pull(one, exact) for one in found])
 
 
 def test_a_tiny_cls():
