@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import dask.config
 from dask.utils import parse_timedelta
+from distributed import SchedulerPlugin, Status
 
 from othfarm.errors import InputError, nearest_first
 from othfarm.farm.cluster import Cluster
@@ -105,26 +106,31 @@ def _created(path: str | os.PathLike[str], config: Config, tls: Mapping[str, str
             except Exception as error:
                 refusals.append(" ".join(str(error).rpartition("stderr:")[2].split()) or " ".join(str(error).split()))
 
+    cluster = kind.__new__(kind)
     try:
-        return kind(
+        cluster.__init__(
             job_cls=Job,
             scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0", **scheduler},
             **{"silence_logs": logging.CRITICAL, **options},
         )
+        return cluster
     except Exception as error:
+        cluster.status = Status.closed  # or it warns, when it is collected, that it was never closed
         cause = str(error).partition(" Very likely")[0]
         raise InputError(f"{path}: dask-jobqueue cannot use these options: {cause}") from None
 
 
-class _Jobs:
+class _Jobs(SchedulerPlugin):
     """Replaces jobs that have ended, as they do at their time limit. Dask does not."""
 
     def __init__(self, cluster: Any, config: Config, refusals: list[str]) -> None:
         self._cluster, self._config, self._refusals = cluster, config, refusals
         self._grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
-        self._seen: dict[str, float] = {}
+        self._names: dict[str, str] = {}  # the job of each worker, by its address
+        self._left: dict[str, float] = {}
         self._renewal: Future[None] | None = None
         self._renewed, self._mentioned = time.monotonic(), False
+        cluster.scheduler.add_plugin(self)
 
     def tend(self, threads: int) -> None:
         if self._refusals:
@@ -138,15 +144,20 @@ class _Jobs:
             self._renewed = time.monotonic()
             self._renewal = asyncio.run_coroutine_threadsafe(self._renew(), self._cluster.loop.asyncio_loop)
 
+    def remove_worker(self, scheduler: Any, worker: str, **details: Any) -> None:
+        self._left[self._names.pop(worker, "")] = time.monotonic()
+
+    def add_worker(self, scheduler: Any, worker: str) -> None:
+        name = str(scheduler.workers[worker].name)  # a job of several processes numbers them
+        self._names[worker] = name if name in self._cluster.worker_spec else name.rpartition("-")[0]
+
     async def _renew(self) -> None:
-        cluster, now = self._cluster, time.monotonic()
-        names = {str(worker.name) for worker in cluster.scheduler.workers.values()}
-        names |= {name.rpartition("-")[0] for name in names}  # a job of several processes numbers them
-        known = {**self._seen, **dict.fromkeys(names, now)}
-        self._seen = {name: last for name, last in known.items() if name in cluster.worker_spec}
-        if ended := [name for name, last in self._seen.items() if now - last > self._grace]:
+        cluster = self._cluster
+        idle = cluster.worker_spec.keys() - self._names.values()
+        self._left = {name: at for name, at in self._left.items() if name in idle}
+        if ended := [name for name, at in self._left.items() if time.monotonic() - at > self._grace]:
             size = len(cluster.worker_spec)
             for name in ended:
-                del self._seen[name]
+                del self._left[name]
             await cluster.scale_down(ended)
             cluster.scale(jobs=size)

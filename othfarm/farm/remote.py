@@ -62,18 +62,20 @@ def security(tls: Mapping[str, str]) -> distributed.Security:
 
 @contextmanager
 def connected(address: str, secured: distributed.Security, seconds: float = _CONNECT_TIME) -> Iterator[Any]:
-    attempt = _aside(partial(distributed.Client, address, security=secured, timeout=seconds, set_as_default=False))
+    client: Any = distributed.Client.__new__(distributed.Client)  # in two steps, so that one that fails can be closed
+    attempt = _aside(partial(client.__init__, address, security=secured, timeout=seconds, set_as_default=False))
     spell = Spell()
-    while not futures.wait([attempt], POLL).done:
-        if spell.lasts(f"no answer yet from the scheduler at {address}") > seconds + 1:
-            attempt.add_done_callback(lambda late: late.exception() or _close(late.result()))
-            raise FarmError(f"cannot reach the scheduler at {address}: it does not answer")
-    if error := attempt.exception():
-        raise FarmError(f"cannot reach the scheduler at {address}: {_cause(error)}")
     try:
-        yield attempt.result()
+        while not futures.wait([attempt], POLL).done:
+            if spell.lasts(f"no answer yet from the scheduler at {address}") > seconds + 1:
+                raise FarmError(f"cannot reach the scheduler at {address}: it does not answer")
+        if error := attempt.exception():
+            raise FarmError(f"cannot reach the scheduler at {address}: {_cause(error)}")
+        yield client
     finally:
-        _close(attempt.result())
+        if not attempt.done():
+            attempt.add_done_callback(lambda _: _close(client))
+        _close(client)
 
 
 def _close(client: distributed.Client) -> None:
@@ -96,15 +98,14 @@ def _aside(call: Callable[[], Any]) -> futures.Future[Any]:
 
 
 def _cause(error: BaseException) -> str:
-    while error.__cause__ is not None:
-        error = error.__cause__
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its TLS certificate is not trusted ({error.verify_message})"
-    if isinstance(error, ConnectionRefusedError) or "ConnectionRefused" in str(error):
-        return "nothing listens there"
-    if isinstance(error, TimeoutError):
+    chain = [error]
+    while cause := chain[-1].__cause__:
+        chain.append(cause)
+    if isinstance(last := chain[-1], ssl.SSLCertVerificationError):
+        return f"its TLS certificate is not trusted ({last.verify_message})"
+    if any(isinstance(own, TimeoutError) or "ConnectionRefused" in str(own) for own in chain):
         return "it does not answer"
-    return f"{error or type(error).__name__}; check the address, and that both ends use TLS with the same authority"
+    return f"{last}; check the address, and that both ends use TLS with the same authority"
 
 
 def _address(given: str, secured: distributed.Security, seconds: float) -> str:

@@ -39,7 +39,7 @@ def check(stream: int, setup: bytes) -> None:
 def count(stream: int, token: str, recipe: bytes, start: int, stop: int) -> Counted:
     _require(stream)
     with _lock:
-        job = _jobs[token] = _jobs.pop(token, None) or _job(recipe)
+        job = _jobs[token] = _jobs.pop(token) if token in _jobs else _job(recipe)
         if len(_jobs) > _KEPT:
             del _jobs[next(iter(_jobs))]
     started = time.perf_counter()

@@ -9,7 +9,6 @@ from concurrent.futures import Future
 from typing import Any
 
 import dask.config
-import distributed
 from dask.utils import parse_timedelta
 
 from othfarm.farm.dispatch import FarmError
@@ -52,7 +51,7 @@ class Watch:
 
     def __init__(
         self,
-        client: distributed.Client,
+        client: Any,
         wait: float | None = None,
         tend: Callable[[int], None] | None = None,
         idle: str | None = None,
@@ -60,7 +59,7 @@ class Watch:
         self.client, self._wait, self._tend = client, wait, tend
         self._name = f"the scheduler at {client.scheduler.address}"
         self._idle = idle if tend else f"{self._name} has no workers; waiting for some"
-        self._patience = parse_timedelta(dask.config.get("distributed.comm.timeouts.tcp"))
+        self._patience = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
         self._lock = threading.Lock()
         self._threads: int | None = None
         self._question: Future[Any] | None = None

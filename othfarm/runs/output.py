@@ -34,7 +34,7 @@ class Output(ExitStack):
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         super().__init__()
         self._target = None if path is None else self.enter_context(claimed(path_of(path, "the output")))
-        self.path = self._target and self._target.path
+        self.path = self._target.path if self._target else None
         self._encode: Callable[[Record | SetRecord], bytes] | None = None
         self._saved: Record | SetRecord | None = None
 

@@ -51,8 +51,8 @@ def execute_set(
         seed = stored.seed if stored and options.get("seed") is None else seed_of(options.get("seed"))
         if stored and seed != stored.seed:
             raise output.refusal(f"runs with seed {stored.seed} instead of {seed}")
-        spare = {**stored.spare, **stored.records} if stored else {}
-        members, changed = {}, []
+        current, before = (stored.records, stored.spare) if stored else ({}, {})
+        members, changed, spare = {}, [], {**before, **current}
         for name, order in orders.items():
             try:
                 if isinstance(order, str):
@@ -61,10 +61,13 @@ def execute_set(
             except OthfarmError as error:
                 members[name] = Member(None, str(error))
                 continue
-            old = spare.pop(name, None)
-            start = old and _reused(old, order.model, request)
-            if old and old.stages and not start:
-                changed.append(name)
+            held = [own[name] for own in (current, before) if name in own and own[name].stages]
+            starts = {old: _reused(old, order.model, request) for old in held}
+            start, others = next(filter(None, starts.values()), None), [old for old in held if not starts[old]]
+            spare.pop(name, None)
+            if others:  # a slip in the settings must not cost the counts
+                spare[name] = max(others, key=lambda old: old.complete)
+                changed += [] if start else [name]
             members[name] = Member(start or Record(order.model, request.to_document()))
         if changed:
             notice(f"changed since the file was written, and counted afresh: {abridged(changed)}")

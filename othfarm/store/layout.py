@@ -42,6 +42,8 @@ class Encoder:
                 _write_run(file, content)
             return image.getvalue()
         image, groups = self._image, self._groups
+        if self._made > 2 * len(groups):  # replaced runs leave holes, so start afresh once most have been replaced
+            groups, self._made = {}, 0
         self._image, self._groups = io.BytesIO(), {}  # if this is cut short, the next call starts afresh
         with h5py.File(image, "r+", libver=_LIBRARY) if groups else _created(image := io.BytesIO(), "set") as file:
             groups = self._write_set(file, content, groups)
@@ -77,8 +79,7 @@ def read(path: Path) -> Record | SetRecord:
 
 
 def _created(image: io.BytesIO, holds: str) -> h5py.File:
-    """A set remembers its free space, so that replacing its runs again and again does not make it grow."""
-    file = h5py.File(image, "w", libver=_LIBRARY, fs_strategy="fsm", fs_persist=holds == "set")
+    file = h5py.File(image, "w", libver=_LIBRARY)
     file.attrs["format"] = np.bytes_("othfarm")
     file.attrs["format_version"] = FORMAT_VERSION
     file.attrs["holds"] = np.bytes_(holds)

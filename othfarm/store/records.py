@@ -45,7 +45,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SetRecord:
-    """`spare` keeps the records of runs that have left the set or cannot be set up at present, for their return."""
+    """`spare` keeps one record of each run that has left the set, changed, or cannot be set up, for its return."""
 
     kind: str
     description: Any

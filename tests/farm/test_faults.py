@@ -1,0 +1,134 @@
+"""Workers and schedulers that die, freeze, never come, or are unfit."""
+
+import os
+import signal
+import socket
+import sys
+
+import psutil
+import pytest
+from same_run import RUN, TOYS, expected, finishes, run
+
+import othfarm
+from othfarm.farm import cluster, remote, watch
+
+from clusters import HOST, Site
+from helpers import until
+
+
+def test_workers_are_killed_leave_and_join():
+    """With no failures allowed, Dask gives up on a task at the first death."""
+    with Site(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0") as own:
+        scheduler = own.scheduler()
+        with own.holding(TOYS) as held:
+            process = own.othfarm(*RUN, "--scheduler", own.address)
+            own.worker()
+            os.kill(held(), signal.SIGKILL)
+            until(lambda: "has no workers" in own.said(process))
+            own.worker()
+            os.kill(held(), signal.SIGTERM)
+            own.worker()
+        finishes(own, process)
+        assert "marked as failed because" in own.said(scheduler)
+
+
+def test_toys_that_kill_every_worker_end_the_run(monkeypatch):
+    monkeypatch.setattr(cluster, "_MOST_ATTEMPTS", 1)
+    with Site(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0") as own:
+        own.scheduler()
+        own.worker("task.count = lambda *arguments: os._exit(1)")
+        with pytest.raises(othfarm.RunError, match="their workers keep dying"):
+            run(scheduler=own.address)
+
+
+def test_local_workers_are_replaced_and_do_not_outlive_the_client(site):
+    with site.holding(TOYS) as held:
+        process = site.othfarm(*RUN, "--workers", 1, DASK_DISTRIBUTED__WORKER__PRELOAD=repr([str(site.gate)]))
+        os.kill(held(), signal.SIGKILL)
+        second = psutil.Process(held())
+        sockets = [*second.net_connections(), *psutil.Process(process.pid).net_connections()]
+        assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {HOST}
+        process.kill()
+    until(lambda: not second.is_running() or second.status() == psutil.STATUS_ZOMBIE)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [(signal.SIGKILL, "lost the connection"), (signal.SIGSTOP, "has not answered for 2 s")]
+)
+def test_the_scheduler_dies_or_freezes(site, fault, message):
+    scheduler, path = site.scheduler(), site.folder / "run.h5"
+    with site.holding(TOYS) as held:
+        process = site.othfarm(
+            *RUN, "--scheduler", site.file, "-o", path, DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT="2s"
+        )
+        site.worker()
+        held()
+        scheduler.send_signal(fault)
+        said = site.ended(process, 1)
+    assert message in said
+    assert "othfarm resume" in said
+    assert othfarm.resume(path).to_dict() == expected()
+
+
+def test_no_workers_then_unfit_ones(site, monkeypatch):
+    site.scheduler()
+    with pytest.raises(othfarm.RunError, match=r"no workers for 0\.2 s"):
+        run(scheduler=site.address, wait=0.2)
+    with monkeypatch.context() as patch:
+        patch.setattr(watch, "_WAIT_AT_START", 0.3)
+        with pytest.raises(othfarm.RunError, match=r"no workers for 0\.3 s"):
+            run(scheduler=site.address)
+
+    site.worker()
+    with site.holding(TOYS) as held:
+        process = site.othfarm(*RUN, "--scheduler", site.address)
+        os.kill(held(), signal.SIGKILL)
+        late = site.worker("task.STREAM_VERSION = -1")
+        assert "has stream version -1" in site.ended(process, 1)
+    with pytest.raises(othfarm.RunError, match="has stream version -1"):
+        run(scheduler=site.address, toys=100)  # too few to be sent anywhere, so this is the check at the start
+
+    late.kill()
+    site.worker("import sys; sys.modules['othfarm.farm.task'] = None")
+    with pytest.raises(othfarm.RunError, match="othfarm does not load"):
+        run(scheduler=site.address)
+
+
+def test_a_worker_that_lacks_a_plugin(site):
+    site.scheduler()
+    site.worker("from othfarm import registry; registry.manager().unregister(name='othfarm.builtin')")
+    with pytest.raises(othfarm.RunError, match=r"on the worker at .*unknown interpolation 'polyexpo'"):
+        run(scheduler=site.address, toys=100)
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_unreachable_scheduler(site, listening):
+    quick = "import sys, othfarm.cli, othfarm.farm.remote as r; r._CONNECT_TIME = 1; sys.exit(othfarm.cli.main())"
+    with socket.create_server((HOST, 0)) if listening else socket.socket() as ours:
+        if not listening:
+            ours.bind((HOST, 0))
+        process = site.start(sys.executable, "-c", quick, *RUN, "--scheduler", f"{HOST}:{ours.getsockname()[1]}")
+        said = site.ended(process, 1)
+    assert "cannot reach the scheduler" in said
+    assert "does not answer" in said
+
+
+def test_bad_options(tmp_path, monkeypatch, shared):
+    monkeypatch.setattr(remote, "_CONNECT_TIME", 0.1)
+    (junk := tmp_path / "junk").write_text("[]")
+    for options, message in [
+        ({"workers": 0}, "number of workers"),
+        ({"workers": 1, "scheduler": shared.address}, "only one of"),
+        ({"wait": 3}, "go with --scheduler"),
+        ({"scheduler": shared.address, "wait": -1}, "time to wait"),
+        ({"scheduler": 8786}, "must be an address"),
+        ({"scheduler": f"tcp://{HOST}"}, "not a scheduler's address"),
+        ({"scheduler": shared.address.replace("tcp", "http")}, "must start with"),
+        ({"scheduler": tmp_path / "absent.json"}, "neither a scheduler file"),
+        ({"scheduler": junk}, "cannot read a scheduler's address"),
+        ({"scheduler": shared.address, "tls_cert": tmp_path / "absent"}, "no such TLS file"),
+        ({"scheduler": shared.address, "tls_cert": junk}, "TLS needs"),
+        ({"scheduler": shared.address, "tls_cert": junk, "tls_ca_file": junk}, "cannot load the TLS"),
+    ]:
+        with pytest.raises(othfarm.InputError, match=message):
+            run(**options)

@@ -1,0 +1,126 @@
+"""Many named runs in one file."""
+
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import othfarm
+from othfarm.farm.dispatch import Farm
+from othfarm.runs.sets import Order, execute_set
+
+from helpers import as_json, command, counting, tolerates_warnings, until
+
+pytestmark = tolerates_warnings
+
+OPTIONS = {"toys": 30_000, "seed": 5}
+PARAMETERS = {"mu": 1.0, "cl": 0.95, "statistic": "nominal"}
+
+
+def point(signal, **options):
+    return Order("cls", counting(signal, 6.0, 7, on_background=(0.2, -0.2)), PARAMETERS, options)
+
+
+def alone(order, **options):
+    return othfarm.cls(order.model, **{**OPTIONS, **order.options, **options})
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "set.h5"
+
+
+def test_bad_runs_are_reported_and_the_others_equal_runs_of_their_own(path):
+    wild = othfarm.Sample("b", 1.0, None, [othfarm.Systematic("x", 1e14, -0.5)] * 8)
+    overflow = Order("cls", othfarm.Model(othfarm.Channel("c", othfarm.Sample("s", 1.0), wild, 1)), PARAMETERS)
+    orders = {"a/b": point(3.0), "card": "no such card", "overflow": overflow, "typo": point(3.0, engine="x")}
+    orders["µ 2"] = point(5.0, toys=20_000, constraint="normal")
+    found = execute_set("campaign", {"masses": (1, 2)}, orders, {**OPTIONS, "output": path})
+    assert list(found.items()) == [(name, alone(orders[name])) for name in ("a/b", "µ 2")]
+    assert list(found.errors) == ["card", "overflow", "typo"]
+    assert "not finite" in found.errors["overflow"]
+    assert (found.kind, found.description) == ("campaign", {"masses": [1, 2]})
+    assert othfarm.load(path) == found
+    assert as_json("show", path) == found.to_dict()
+    assert "2 finished, 0 unfinished, 3 failed" in command("resume", path, code=1).stdout
+    checked = othfarm.verify(path, all=True)
+    assert (checked.ok, checked.recomputed, checked.replayed) == (True, 50_000, 2)
+
+
+def test_runs_are_added_changed_and_removed_without_losing_the_others(path, monkeypatch):
+    seed = execute_set(
+        "campaign", None, {n: point(3.0 + k) for k, n in enumerate("abcd")}, {"toys": 30_000, "output": path}
+    ).seed
+    counted, parts = set(), Farm.parts
+
+    def watched(farm, job, toys, pilot):
+        counted.add(float(job.sampler.layout.signal[0]))
+        return parts(farm, job, toys, pilot)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Farm, "parts", watched)
+        orders = {"new": point(9.0), "a": point(3.0), "b": point(8.0), "c": "unreadable for now"}
+        found = execute_set("campaign", 2, orders, {"toys": 30_000, "output": path})
+        assert (list(found), list(found.errors), counted) == (["new", "a", "b"], ["c"], {8.0, 9.0})
+        orders |= {"b": point(4.0), "c": point(5.0), "d": point(6.0)}
+        found = execute_set("campaign", 3, orders, {"toys": 30_000, "output": path})
+        assert counted == {8.0, 9.0}
+    assert dict(othfarm.load(path)) == {name: alone(order, seed=seed) for name, order in orders.items()}
+    assert othfarm.resume(path, toys=40_000)["d"] == alone(orders["d"], seed=seed, toys=40_000)
+
+
+def test_own_seeds_follow_from_the_names():
+    both = execute_set("validate", None, {"a": point(3.0), "b": point(3.0)}, OPTIONS, own_seeds=True)
+    assert both["a"].digest != both["b"].digest
+    assert execute_set("validate", None, {"b": point(3.0)}, OPTIONS, own_seeds=True)["b"] == both["b"]
+    assert both["b"] == alone(point(3.0), seed=both["b"].seed)
+
+
+def test_other_files_are_refused(path, tmp_path):
+    execute_set("campaign", None, {"a": point(3.0)}, {**OPTIONS, "output": path})
+    alone(point(3.0), output=tmp_path / "one.h5")
+    for kind, options, message in [
+        ("validate", {}, "kind campaign instead of validate"),
+        ("campaign", {"seed": 6}, "seed 5 instead of 6"),
+        ("campaign", {"output": tmp_path / "one.h5"}, "a single cls run"),
+        ("campaign", {"toys": -1}, "number of toys"),
+    ]:
+        with pytest.raises(othfarm.InputError, match=message):
+            execute_set(kind, None, {"a": point(3.0)}, {**OPTIONS, "output": path, **options})
+    with pytest.raises(othfarm.InputError, match="a set of runs"):
+        alone(point(3.0), output=path)
+
+
+def test_runs_pass_a_held_one_on_a_cluster_and_resume_after_ctrl_c(shared, path):
+    """The held run comes first and blocks one of the two workers."""
+    orders = {"held": point(3.0, toys=31_000), **{f"p{k}": point(4.0 + k, toys=4000) for k in range(3)}}
+
+    def interrupt():
+        try:
+            until(lambda: over.is_set() or (path.exists() and len(othfarm.load(path)) == 3))
+        finally:
+            if not over.is_set():
+                os.kill(os.getpid(), signal.SIGUSR1)
+
+    over = threading.Event()
+    handler = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    with shared.holding(31_000), ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(interrupt)
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                execute_set("campaign", None, orders, {**OPTIONS, "output": path, "scheduler": shared.address})
+        finally:
+            over.set()
+    signal.signal(signal.SIGUSR1, handler)
+    waiting.result()
+    assert 0 < othfarm.load(path).unfinished["held"].toys < 31_000
+    assert dict(othfarm.resume(path)) == {name: alone(order) for name, order in orders.items()}
+
+
+def test_many_runs_share_a_cluster(shared):
+    orders = {str(k): point(2.0 + k / 10) for k in range(20)}
+    found = execute_set("campaign", None, orders, {**OPTIONS, "scheduler": shared.address})
+    assert found == execute_set("campaign", None, orders, OPTIONS)
+    assert len(found) == 20
