@@ -69,7 +69,7 @@ def read(*files: PathLike | Iterable[PathLike], **options: Unpack[ReadOptions]) 
     Raises `InputError` with the file, line and cause of every fault found.
     """
     inputs = _Inputs(files, options)
-    return inputs.model(inputs.patchset and inputs.patchset.chosen(options.get("patch")))
+    return inputs.model(inputs.patchset.chosen(options.get("patch")) if inputs.patchset else None)
 
 
 def read_patches(*files: PathLike | Iterable[PathLike], **options: Unpack[ReadOptions]) -> list[Patch]:

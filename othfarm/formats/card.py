@@ -156,10 +156,10 @@ class _Card:
                 raise
             return bare
 
-    def _source(self, text: str, what: str, percent: bool = False) -> Any:
+    def _source(self, text: str, what: str, variation: bool = False) -> Any:
         """A number, FILE(HISTOGRAM), or a FILE that holds the histogram named under +setup."""
         if looks_numeric(text):
-            return number(text, what, percent)
+            return number(text, what, percent=variation)
         if named := _FILE_AND_NAME.fullmatch(text):
             file, histogram = named.groups()
         elif common := self._setup.text_of(".histoName"):
@@ -167,9 +167,9 @@ class _Card:
         elif text.lower().endswith(".root"):
             raise InputError(f"no histogram is named for {text}; write {text}(NAME), or give .histoName under +setup")
         else:
-            return number(text, what, percent)
+            return number(text, what, percent=variation)
         path = self._root_files.find(file, self._path, what, self._setup.text_of(".directory") or "")
-        return self._root_files.histogram(path, histogram)
+        return (self._root_files.contents if variation else self._root_files.histogram)(path, histogram)
 
 
 def _plain_systematic(line: str) -> Systematic | None:

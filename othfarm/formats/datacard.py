@@ -150,7 +150,8 @@ class _Reader:
         return self._root_files.find(file, self._path, "the shapes"), name
 
     def _histogram(self, place: tuple[Path | str, str], channel: str, with_errors: bool = False) -> Values:
-        histogram, what = self._root_files.histogram(*place), f"histogram {place[1]!r}"
+        read = self._root_files.histogram if with_errors else self._root_files.contents
+        histogram, what = read(*place), f"histogram {place[1]!r}"
         if with_errors:
             check_bin_errors(histogram, repr(place[1]))
         found = values(histogram, what, with_errors)
@@ -223,7 +224,7 @@ class _Reader:
 
     def _sideband(self, nuisance: Nuisance, weight: float, process: _Process, what: str) -> None:
         """The yield is weight × Gamma(count + 1). Its nominal value is weight × count, or the mean if that is 0."""
-        count, total = nuisance.count, math.fsum(process.template)
+        count, total = nuisance.events, math.fsum(process.template)
         if any(factor.name in self._sidebands for factor in process.factors):
             raise InputError(f"{what} has more than one gmN")
         if abs(weight * count - (rate := total * process.norm)) > max(0.05 * max(rate, 1), weight):

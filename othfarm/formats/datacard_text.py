@@ -49,7 +49,7 @@ class Nuisance(NamedTuple):
     name: str
     kind: str
     entries: list[Entry]
-    count: int  # gmN's events in the control sample
+    events: int  # gmN's events in the control sample
 
 
 class RateParam(NamedTuple):

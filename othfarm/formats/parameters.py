@@ -54,7 +54,9 @@ class Parameters:
             "so results can differ widely from a fit's; set each with --fix NAME=VALUE or --prior NAME=VALUE,WIDTH"
         )
         if self._fix or self._prior:
-            self._check_names({_own(p.name) for c in channels for s in c.samples for p in (*s.systematics, *s.factors)})
+            samples = [sample for channel in channels for sample in channel.samples]
+            systematics = {s.name for sample in samples for s in sample.systematics}
+            self._check_names(systematics | {_own(f.name) for sample in samples for f in sample.factors})
             held -= self._prior.keys()
             channels = [
                 altered(c, signal=_without(c.signal, held), backgrounds=_without(c.backgrounds, held)) for c in channels

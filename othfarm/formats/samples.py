@@ -49,8 +49,8 @@ def built(
         yields = np.where(abs(yields) > _NEGLIGIBLE * abs(changes).max(axis=(0, 1)), yields, 0.0)
         ratios = frozen(np.divide(changes, yields, out=np.zeros_like(changes), where=yields != 0) + 0.0)
         shifts = frozen(np.where(yields == 0, changes, 0.0) + 0.0)
-        for morph, (up, down), shift, fills in zip(morphs, ratios, shifts, shifts.any(axis=(1, 2)), strict=True):
-            more = {"combination": "additive", "_knee": morph.knee, "_shifts": shift if fills else None}
+        for morph, (up, down), shift in zip(morphs, ratios, shifts, strict=True):
+            more = {"combination": "additive", "_knee": morph.knee, "_shifts": shift if shift.any() else None}
             morphed.append(relative(morph.name, up, down, "histosys", **more))
     yields = numbers(yields, f"the yield of sample {name!r}")
     sample = Sample(name, abs(yields), systematics=[*morphed, *systematics], factors=factors, **stat)

@@ -143,7 +143,8 @@ class _Reader:
         if family == "normsys":
             self._interpolated(sample, name, kind, data)
         elif kind in ("staterror", "shapesys"):
-            self._per_bin[name].append((sample, non_negative(_vector(data, "the data", bins), "the uncertainty")))
+            errors = non_negative(_vector(data, "the data", bins), "the uncertainty")
+            self._per_bin[name].append((sample, errors))
         elif data is not None:
             raise InputError(f"the data of a {kind} must be null; its value goes under the measurement's parameters")
         elif name == self._poi:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import uproot
@@ -5,6 +7,8 @@ from uproot.writing.identify import to_TAxis, to_TH1x
 
 from othfarm.errors import InputError
 from othfarm.formats import read
+from othfarm.toys.sampler import Sampler
+from othfarm.toys.schemes import Schemes
 
 
 @pytest.fixture
@@ -57,3 +61,20 @@ def _th1(contents, squares=None, *, flow=(0, 0), edges=None, dtype=np.float64):
     axis = to_TAxis("xaxis", "", len(contents), edges[0], edges[-1], edges.astype(">f8"))
     squares = np.array([] if squares is None else [0, *squares, 0], dtype=">f8")
     return to_TH1x(None, "", np.array([flow[0], *contents, flow[1]], dtype=dtype), 1, 1, 1, 1, 1, squares, axis)
+
+
+@pytest.fixture
+def toys():
+    """One chunk of toys: the sampler, its normal variates, and the expected signal and background by bin and toy."""
+
+    def draw(model):
+        sampler = Sampler(model, Schemes.named("polyexpo", "lognormal", "auto", "pcg64", None), seed=1)
+        chunk, *_ = next(sampler.variates(range(1)))
+        normals = chunk.rows.copy()
+        sampler.fill_means(chunk)
+        eta = dict(zip(sampler.layout.parameters, normals, strict=False))
+        return SimpleNamespace(
+            layout=sampler.layout, eta=eta, z=normals, rows=chunk.rows, signal=chunk.signal, background=chunk.background
+        )
+
+    return draw
