@@ -105,6 +105,12 @@ def _created(path: str | os.PathLike[str], config: Config, tls: Mapping[str, str
                 await super().start()
             except Exception as error:
                 refusals.append(" ".join(str(error).rpartition("stderr:")[2].split()) or " ".join(str(error).split()))
+                self.status = Status.running
+
+        async def close(self) -> None:
+            """dask-jobqueue leaves the status as it was, which Dask may trip over when the cluster closes."""
+            await super().close()
+            self.status = Status.closed
 
     cluster = kind.__new__(kind)
     try:
@@ -135,9 +141,10 @@ class _Jobs(SchedulerPlugin):
     def tend(self, threads: int) -> None:
         if self._refusals:
             refusal = f"{self._config.system} did not take a job: {self._refusals[-1]}"
-            if not threads and not any(job.job_id for job in list(self._cluster.workers.values())):
+            jobs = list(self._cluster.workers.values())  # empty until every submission has had its answer
+            if jobs and not threads and not any(job.job_id for job in jobs):
                 raise FarmError(refusal)
-            if not self._mentioned:
+            if jobs and not self._mentioned:
                 notice(f"{refusal}; going on with the others")
                 self._mentioned = True
         if time.monotonic() - self._renewed > 1 and (self._renewal is None or self._renewal.done()):

@@ -73,11 +73,12 @@ def test_slurm_at_a_fixed_size_replaces_a_job_that_ends(site):
     until(lambda: all_ended(site))
 
 
-def test_htcondor_adapts(site):
+def test_htcondor_adapts_and_makes_do_with_a_quota_of_one_job(site):
     config = example("htcondor.toml", site.folder, max_jobs=2)
-    path = commands(site.folder, condor_submit=SUBMIT, condor_rm=CANCEL)
-    finishes(site, site.othfarm(*RUN, "--cluster", config, PATH=path))
-    assert len(jobs(site)) == 2
+    quota = "import os\ntry: os.mkdir('taken')\nexcept OSError: raise SystemExit('over quota')"
+    path = commands(site.folder, condor_submit=quota + SUBMIT, condor_rm=CANCEL)
+    assert "did not take a job: over quota" in finishes(site, site.othfarm(*RUN, "--cluster", config, PATH=path))
+    assert len(jobs(site)) == 1
     until(lambda: all_ended(site))
 
 
