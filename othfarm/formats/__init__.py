@@ -1,9 +1,11 @@
 """Files into a model: cards, Combine datacards and pyhf workspaces, told apart by their content."""
 
+import gc
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, Unpack
@@ -88,6 +90,18 @@ def write_cards(
     return write(model if isinstance(model, Model) else read(model), _path(folder, "a folder"), overwrite)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A large model is millions of objects without cycles, which the collector would scan again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 class _Inputs:
     """The decoded files, from which models are built."""
 
@@ -130,7 +144,7 @@ class _Inputs:
         parameters = Parameters(options.get("fix"), options.get("prior"))
         found: dict[Path, list[Channel]] = {}
         notes, errors = [], dict(self._errors)
-        with RootFiles(bool(options.get("allow_urls"))) as root_files:
+        with _without_collection(), RootFiles(bool(options.get("allow_urls"))) as root_files:
             for path, name in zip(self._paths, _channel_names(self._paths), strict=True):
                 try:
                     if path in self._contents:

@@ -69,7 +69,6 @@ class _Card:
         self._path, self._root_files = path, root_files
         self._faults = Faults(path)
         self._at = self._faults.at
-        self._names: set[str] = set()
         self._top = self._parse(lines)
         self._setup = next(iter(self._top.tagged("+setup")), _Line(0, "+setup", []))
 
@@ -100,10 +99,13 @@ class _Card:
 
     def _parse(self, lines: list[str]) -> _Line:
         top = block = _Line(0, "", [])
+        names: set[str] = set()
         for n, raw in enumerate(lines, 1):
+            if len(names) > MOST["systematics"]:
+                break
             if block.tag in ("+sig", "+bg") and (plain := _plain_systematic(raw)):
                 block.systematics.append((n, plain))
-                self._names.add(plain.name)
+                names.add(plain.name)
                 continue
             if not (words := raw.split(None, 1)) or words[0].startswith("#"):
                 continue
@@ -116,11 +118,11 @@ class _Card:
                 _check_place(line, parent)
                 parent.children.append(line)
             if line.tag == ".syst":
-                self._names.update(line.fields[:1])
-        with self._at(len(lines)):
-            check_count(len(self._names), "systematics")
-        if len(self._names) > MOST["systematics"]:
-            self._faults.check()
+                names.update(line.fields[:1])
+        try:
+            check_count(len(names), "systematics")
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
         return top
 
     def _systematics(self, sample: _Line) -> list[tuple[int, Systematic]]:

@@ -64,6 +64,8 @@ class _Reader:
         self._faults = Faults(path)
         self._card = parse(lines, self._faults)
         self._binnings: dict[str, Binning | None] = {}
+        by_line = [nuisance.entries for nuisance in self._card.nuisances]
+        self._entries = list(zip(*by_line, strict=True)) if by_line else [()] * len(self._card.columns)
         self._gammas: dict[str, Factor] = {}
         self._sidebands = {nuisance.name for nuisance in self._card.nuisances if nuisance.kind == "gmN"}
 
@@ -99,7 +101,7 @@ class _Reader:
 
     def _process(self, k: int) -> _Process | None:
         card, column = self._card, self._card.columns[k]
-        acting = [(nuisance, entry) for nuisance in card.nuisances if (entry := nuisance.entries[k])]
+        acting = [pair for pair in zip(card.nuisances, self._entries[k], strict=True) if pair[1]]
         process = None
         if not column.rate and not any(nuisance.kind == "gmN" for nuisance, _ in acting):
             return _Process(column, np.zeros(1), np.zeros(1))

@@ -137,7 +137,7 @@ class Sample:
                 binning = common_binning(binning, systematic._binning, where)
                 systematic = _relative(systematic, nominal, where, notes)
             changes.append(systematic)
-        for repeated in _repeated(s.name for s in changes if s.interpolation not in MORPHS):
+        for repeated in _repeated([s.name for s in changes if s.interpolation not in MORPHS]):
             notes.append(f"{what} has systematic {repeated!r} more than once; all apply, with one nuisance parameter")
         factors = _parts(factors, Factor, f"the factors of {what}")
         for factor in factors:
@@ -239,8 +239,13 @@ class Channel:
 
 def relative(name: str, up: Floats, down: Floats, interpolation: str | None = None, **more: Any) -> Systematic:
     """A systematic from read-only arrays that are already checked. Readers make millions."""
-    systematic = object.__new__(Systematic)
-    vars(systematic).update(name=name, up=up, down=down, interpolation=interpolation, **more)
+    systematic, put = object.__new__(Systematic), object.__setattr__
+    put(systematic, "name", name)
+    put(systematic, "up", up)
+    put(systematic, "down", down)
+    put(systematic, "interpolation", interpolation)
+    if more:
+        vars(systematic).update(more)
     return systematic
 
 
@@ -266,9 +271,9 @@ def _text(text: object, what: str) -> str | None:
 def _parts(given: Part | Iterable[Part], kind: type[Part], what: str) -> tuple[Part, ...]:
     single = is_histogram(given) or (isinstance(given, np.ndarray) and given.dtype != object)
     parts: tuple[Any, ...] = tuple(given) if isinstance(given, Iterable) and not single else (given,)
-    for part in parts:
-        if not isinstance(part, kind):
-            raise InputError(f"{what} must be given as {kind.__name__}(...), not as {type(part).__name__}")
+    for found in dict.fromkeys(map(type, parts)):
+        if not issubclass(found, kind):
+            raise InputError(f"{what} must be given as {kind.__name__}(...), not as {found.__name__}")
     return parts
 
 

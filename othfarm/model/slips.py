@@ -1,5 +1,6 @@
 """What is valid in a model, but more often a slip than meant."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -23,10 +24,11 @@ def slips(model: Model) -> list[str]:
 def _similar_names(model: Model) -> Iterator[str]:
     spellings = defaultdict(list)
     for name in sorted({s.name for c in model.channels for sample in c.samples for s in sample.systematics}):
-        spellings[name.casefold()].append(name)
+        spellings[unicodedata.normalize("NFKC", name).strip().casefold()].append(name)
     for names in spellings.values():
         if len(names) > 1:
-            yield f"systematics {abridged(map(repr, names))} differ only in letter case, and are independent"
+            listed = abridged(map(repr, names))
+            yield f"systematics {listed} differ only in letter case or encoding, and are independent"
 
 
 def _in_channel(channel: Channel) -> Iterator[str]:

@@ -121,6 +121,18 @@ def test_auto_mc_stats_follow_the_threshold(shapes, card, toys):
     assert not read(card(SHAPES)).channels[0].backgrounds[0].stat.any()
 
 
+def test_auto_mc_stats_can_count_the_signal_and_morph_raw_templates(shapes, th1, card, toys):
+    shapes([9, 0, 0, 0, 0], s=th1([30.0] * 5, [1] * 5))  # 4 unweighted events in bin 1, or 130 with the signal
+    without, counted = (read(card(f"{SHAPES}a autoMCStats 10 {flag}")).channels[0] for flag in "01")
+    assert [(s.stat.tolist(), len(s.factors)) for s in without.samples] == [([1, 0, 0, 0, 0], 0), ([0] * 5, 1)]
+    assert [(s.stat.tolist(), len(s.factors)) for s in counted.samples] == [([1] * 5, 0), ([3, 0, 0, 0, 0], 0)]
+    shapes()
+    drawn = toys(read(card(SHAPES + "x shape - 1\na autoMCStats 10 0 2")))
+    (up, down), x = VARIED["x"][:, :, None] - NOMINAL[:, None], drawn.eta["x"]
+    expected = np.maximum(NOMINAL[:, None] + x / 2 * (up - down + (up + down) * step(x)), 0)
+    assert_allclose(drawn.background, expected, atol=1e-10)
+
+
 def test_shapes_lines_go_from_the_specific_to_the_general(root, card):
     root("h.root", **{"a/s125": [1, 2], "a/b": [3, 4], "own": [5, 6], "a/data_obs": [7, 8]})
     text = (
