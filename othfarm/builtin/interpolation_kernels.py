@@ -11,7 +11,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from othfarm._types import Floats, Ints
-from othfarm.numerics.elementary import exp, fma, log1p
+from othfarm.numerics import single
+from othfarm.numerics.elementary import exp, fma, from_bits, like, log1p, to_bits
 from othfarm.numerics.jit import TILE, inlined, kernel
 from othfarm.numerics.normal import tail
 from othfarm.registry import Terms
@@ -70,79 +71,111 @@ def _ln_u_basis(eta: float) -> Pair:
 
 
 @inlined
+def _floored(x: float) -> float:
+    return x if x > like(x, 0.0) else like(x, 0.0)
+
+
+@inlined
 def _unfloored(p: float, q: float, c: Floats) -> Pair:
-    return fma(p, c[0], fma(q, c[1], 1.0)), 0.0
+    return fma(p, c[0], fma(q, c[1], like(p, 1.0))), like(p, 0.0)
 
 
 @inlined
 def _logarithmic(p: float, q: float, c: Floats) -> Pair:
-    return 1.0, fma(p, c[0], q * c[1])
+    return like(p, 1.0), fma(p, c[0], q * c[1])
 
 
 @inlined
 def _linear(p: float, q: float, c: Floats) -> Pair:
-    factor = fma(p, c[0], fma(q, c[1], 1.0))
-    return (factor if factor > 0.0 else 0.0), 0.0
+    return _floored(_unfloored(p, q, c)[0]), like(p, 0.0)
 
 
 @inlined
 def _expo(p: float, q: float, c: Floats) -> Pair:
-    factor = fma(p, c[2], fma(q, c[3], 1.0))
-    return (factor if factor > 0.0 else 0.0), fma(p, c[0], q * c[1])
+    return _floored(fma(p, c[2], fma(q, c[3], like(p, 1.0)))), fma(p, c[0], q * c[1])
 
 
 @inlined
 def _normsys(p: float, q: float, c: Floats) -> Pair:
-    eta = p - q
-    factor = fma(fma(fma(fma(fma(fma(c[9], eta, c[8]), eta, c[7]), eta, c[6]), eta, c[5]), eta, c[4]), eta, 1.0)
+    eta, zero, one = p - q, like(p, 0.0), like(p, 1.0)
+    factor = fma(fma(fma(fma(fma(fma(c[9], eta, c[8]), eta, c[7]), eta, c[6]), eta, c[5]), eta, c[4]), eta, one)
     exponent, high, low = fma(p, c[0], q * c[1]), c[2], c[3]
-    outside = high if eta > 0.0 else low
-    return (factor if p + q < 1.0 else outside), (0.0 if p + q < 1.0 else exponent)
+    outside = high if eta > zero else low
+    return (factor if p + q < one else outside), (zero if p + q < one else exponent)
 
 
 @inlined
 def _polyexpo(p: float, q: float, c: Floats) -> Pair:
     factor, exponent = _normsys(p, q, c)
-    return (factor if factor > 0.0 else 0.0), exponent
+    return _floored(factor), exponent
 
 
 @inlined
 def _mclimit(p: float, q: float, c: Floats) -> Pair:
     change = fma(p, c[0], q * c[1])
-    return 1.0 + (change if change > 0.0 else 0.0), (change if change < 0.0 else 0.0)
+    return like(p, 1.0) + _floored(change), change - _floored(change)
+
+
+@inlined
+def _mild_mclimit(p: float, q: float, c: Floats) -> float:
+    """h - 1, if B is above -1."""
+    change = fma(p, c[0], q * c[1])
+    fall = change if change < like(p, 0.0) else like(p, 0.0)
+    return fma(fall * fall, single.exp_remainder(fall), change)
 
 
 def _kernel(
     name: str, basis: Callable[[float], Pair], term: Callable[[float, float, Floats], Pair], additive: bool
 ) -> Callable[..., None]:
+    exponential = single.exp if name in _SINGLE else exp
+    shortcut = additive and name == "mclimit"
+
     def accumulate(
         eta: Floats, scale: Floats, cells: Ints, starts: Ints, parameter: Ints, coefficients: Floats
     ) -> None:
-        p, q = np.empty((len(eta), TILE)), np.empty((len(eta), TILE))
-        total, exponents = np.empty(TILE), np.empty(TILE)
+        space = np.empty((2 * len(eta) + 2, TILE), coefficients.dtype)
+        total, exponents, reach = space[0], space[1], np.empty(len(eta))
         for first in range(0, eta.shape[1], TILE):
             for j in range(len(eta)):
-                values = eta[j, first:]
+                values, ps, qs, largest = eta[j, first:], space[2 + 2 * j], space[3 + 2 * j], 0
                 for i in range(TILE):
-                    p[j, i], q[j, i] = basis(values[i])
+                    ps[i], qs[i] = basis(values[i])
+                if shortcut:
+                    for i in range(TILE):
+                        largest = max(largest, to_bits(abs(values[i])))
+                    reach[j] = from_bits(largest)
             for n in range(len(cells)):
-                out = scale[cells[n], first:]
                 for i in range(TILE):
-                    total[i], exponents[i] = out[i], 0.0
+                    total[i], exponents[i] = (0.0 if additive else 1.0), 0.0
                 for k in range(starts[n], starts[n + 1]):
-                    ps, qs, c = p[parameter[k]], q[parameter[k]], coefficients[k]
+                    ps, qs, c = space[2 + 2 * parameter[k]], space[3 + 2 * parameter[k]], coefficients[k]
+                    if shortcut and _mild(reach[parameter[k]], c):
+                        for i in range(TILE):
+                            total[i] += _mild_mclimit(ps[i], qs[i], c)
+                        continue
                     for i in range(TILE):
                         factor, exponent = term(ps[i], qs[i], c)
                         if additive:
-                            total[i] += fma(factor, exp(exponent), -1.0)
+                            total[i] += fma(factor, exponential(exponent), like(factor, -1.0))
                         else:
                             total[i] *= factor
                             exponents[i] += exponent
+                out = scale[cells[n], first:]
                 for i in range(TILE):
-                    out[i] = total[i] if additive else total[i] * exp(exponents[i])
+                    out[i] = out[i] + total[i] if additive else out[i] * total[i] * exp(np.float64(exponents[i]))
 
     return kernel(accumulate, f"{name}_{'sum' if additive else 'product'}")
 
+
+@inlined
+def _mild(eta: float, c: Floats) -> bool:
+    """Whether mclimit's B stays above -1 within ± this η. It is a blend of a line and a parabola."""
+    line, parabola = eta * min(c[0], c[1]), 0.5 * eta * (eta * min(c[0] + c[1], 0.0) - abs(c[0] - c[1]))
+    return bool(min(line, (3.0 * eta * line + parabola) / (3.0 * eta + 1.0)) > -0.9)
+
+
+_SINGLE = ("linear", "expo", "polyexpo", "mclimit")
+"""These work in single precision. Those of other programs match their yields to double precision."""
 
 _KERNELS = {
     (name, additive): _kernel(name, basis, term, additive)
@@ -167,7 +200,8 @@ class Accumulator:
     def __init__(self, name: str, terms: Terms, coefficients: Sequence[Floats]) -> None:
         cells, starts = np.unique(terms.cell, return_index=True)
         self._key = name, terms.additive
-        self._tables = cells, np.append(starts, len(terms.cell)), terms.parameter, np.column_stack(coefficients)
+        table = np.column_stack(coefficients).astype(np.float32 if name in _SINGLE else np.float64)
+        self._tables = cells, np.append(starts, len(terms.cell)), terms.parameter, table
 
     def __call__(self, eta: Floats, scale: Floats) -> None:
         _KERNELS[self._key](eta, scale, *self._tables)

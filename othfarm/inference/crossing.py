@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from othfarm._types import Floats
+from othfarm._types import Floats, Mask
 from othfarm.inference.readings import JUMP_PLACE, Z_COUNTS, Z_QUANTILE, Reading
 
 _STRETCH = 1.4  # the scenarios reach 2.9 standard errors; stretched, they reach 4
@@ -63,7 +63,7 @@ def crossing(mus: Sequence[float], curve: Sequence[Reading], alpha: float) -> Cr
     trust = alpha * weakest.support, weakest.effective_toys, weakest.refusal
     if not math.isfinite(place):
         return Crossing(place, straight[3 : n + 3], straight[n + 3 :], math.inf, math.inf, math.inf, *trust)
-    jumpy = _with_jumps(x, y[3:], straight[3:], np.tile(JUMP_PLACE, 2))
+    jumpy = _with_jumps(x, y[3:], straight[3:], np.array([reading.rough for reading in curve]))
     inside = np.isfinite(straight[3 : n + 3])
     return Crossing(
         place,
@@ -103,12 +103,15 @@ def highest_crossing(x: Floats, y: Floats) -> Floats:
     return np.where(above[:, -1], np.inf, np.where(above.any(axis=1), place, -np.inf))
 
 
-def _with_jumps(x: Floats, y: Floats, straight: Floats, where: Floats) -> Floats:
-    width = np.diff(x)
+def _with_jumps(x: Floats, y: Floats, straight: Floats, rough: Mask) -> Floats:
+    """An interval that ends in a rough reading has no slope to offer. If it holds the crossing, it is all jump."""
+    width, where, vague = np.diff(x), np.tile(JUMP_PLACE, 2), rough[1:] | rough[:-1]
     slope = np.diff(y) / width
     left, right = np.full((2, *slope.shape), np.inf)
     left[:, 1:], right[:, :-1] = slope[:, 1:] - slope[:, :-1], slope[:, :-1] - slope[:, 1:]
-    excess = np.where(abs(left) < abs(right), left, right) if len(width) > 1 else slope
+    left[:, 1:][:, vague[:-1]] = right[:, :-1][:, vague[1:]] = np.inf
+    excess = np.where(abs(left) < abs(right), left, right)
+    excess = np.where(vague | np.isinf(excess), slope * (y[:, :-1] > 0), excess)
     finite = np.isfinite(straight)
     centre = np.where(finite, straight, x[0])[:, None]
     own = width[np.clip(np.searchsorted(x, centre) - 1, 0, len(width) - 1)]

@@ -14,12 +14,13 @@ from othfarm.inference.crossing import crossing, highest_crossing, straightened
 from othfarm.inference.effort import Effort
 from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.limits import Limits, limit_estimate
-from othfarm.inference.readings import Z_COUNTS, Spread
+from othfarm.inference.readings import Spread
 from othfarm.inference.results import Estimate, Result
 from othfarm.inference.scan import scanned
 from othfarm.inference.search import spanning
 from othfarm.inference.study import Study
-from othfarm.toys.tally import Table, event_counts, weighted_sums
+from othfarm.toys.counts import event_counts, weighted_sums
+from othfarm.toys.tally import Table
 
 _POINTS = 48
 _MARGINS = (0.6, 1.7)  # factors on the -2σ and the +2σ limit
@@ -97,11 +98,13 @@ def _excluded(table: Table, alpha: float) -> Estimate:
     slack = (math.sqrt(alpha) - root) * 2 * root / spread.error
     order = np.argsort(slack, kind="stable")
     beyond = np.append(np.cumsum(spread.mass[order][::-1])[::-1], 0.0) / table.toys
-    share, *varied = beyond[np.searchsorted(slack[order], np.append(0.0, Z_COUNTS))]
+    z = np.array([-4.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0])
+    share = beyond[np.searchsorted(slack[order], 0.0)]
+    moved = ((share - beyond[np.searchsorted(slack[order], z)]) / z).max()  # so that z errors cover a whole outcome
     width = 0.0  # a bin of many outcomes is taken whole or not at all
     if not spread.single[nearest := int(abs(spread.cls - alpha).argmin())] and 0 < share < 1:
         width = spread.mass[nearest] / table.toys
-    variance = np.mean((varied - share) ** 2) + max(share * (1 - share), 1 / table.toys) / table.toys + width**2 / 12
+    variance = moved**2 + max(share * (1 - share), 1 / table.toys) / table.toys + width**2 / 12
     return Estimate(float(share), math.sqrt(variance))
 
 

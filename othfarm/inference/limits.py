@@ -9,7 +9,9 @@ import numpy as np
 
 from othfarm.inference.bands import Target, label
 from othfarm.inference.crossing import Crossing
+from othfarm.inference.edges import sample_size
 from othfarm.inference.effort import Effort
+from othfarm.inference.focus import focused
 from othfarm.inference.grid import observed_tail
 from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.readings import ENOUGH, Reading, readings
@@ -19,6 +21,7 @@ from othfarm.inference.study import PILOTS, Study, floor_warnings
 from othfarm.inference.tails import Tails
 from othfarm.toys.tally import Table
 
+_FOCUSED = 45_000  # from this many toys on, a small trial first finds the bins that matter
 _DEEP = 1e-3  # where CLs+b at the observed limit is smaller, toys are weighted
 _UNSETTLED = 4.0  # an error this many times its smooth part comes from a choice between outcomes
 
@@ -47,7 +50,11 @@ class Limits:
         return min(places), max(places)
 
     def _counted(self, mus: list[float], toys: int, pilot: bool) -> list[Mapping[Target, Reading]]:
-        counted = self._study.tables(mus, toys, pilot=pilot)
+        points = self._study.points(mus, toys)
+        if toys >= _FOCUSED:
+            trials = self._study.counted(points, sample_size(toys) // 4, pilot=True)
+            points = [focused(trial, self._alpha) for trial in trials]
+        counted = self._study.counted(points, toys, pilot=pilot)
         self.tables.update(zip(mus, counted, strict=True))
         return [readings(table, self._plain) for table in counted]
 

@@ -14,7 +14,7 @@ import numpy as np
 from othfarm._types import Floats, Mask
 from othfarm.inference.bands import BANDS, Target
 from othfarm.inference.edges import single_outcomes
-from othfarm.toys.tally import Table
+from othfarm.toys.tally import Point, Table
 
 ENOUGH = 10.0
 """The fewest toys in a tail that support a number, and an error on it."""
@@ -30,7 +30,8 @@ class Reading(NamedTuple):
     """CLs if the quantile were `shift` standard errors away; the observed CLs has no quantile, and one entry.
 
     `error` is the error of CLs at each of `_SHIFTS`, and `support` is the number of background-only toys behind it.
-    Weighted toys also give their effective sample size, and any reason not to trust them.
+    Weighted toys also give their effective sample size, and any reason not to trust them. A `rough` reading
+    falls in a wide bin, and tells only on which side of α CLs lies.
     """
 
     shift: Floats
@@ -39,6 +40,7 @@ class Reading(NamedTuple):
     support: float
     effective_toys: int | None = None
     refusal: str | None = None
+    rough: bool = False
 
     @classmethod
     def fixed(cls, value: float, error: float, support: float) -> "Reading":
@@ -68,6 +70,7 @@ class Spread(NamedTuple):
     end: Floats
     mass: Floats
     single: Mask
+    wide: Mask
     cls: Floats
     error: Floats
     support: Floats
@@ -82,7 +85,8 @@ class Spread(NamedTuple):
         value, error, support = cls_ratio(cumulative)
         order = np.argsort(np.where(cumulative[1] > 0, value, 0.0), kind="stable")
         mass = own[0, order]
-        return cls(np.cumsum(mass), mass, single[order], value[order], error[order], support[order])
+        wide = wide_bins(table.point)[filled]
+        return cls(np.cumsum(mass), mass, single[order], wide[order], value[order], error[order], support[order])
 
     def reading(self, p: float) -> Reading:
         """At the quantile p."""
@@ -98,19 +102,29 @@ class Spread(NamedTuple):
         inside = np.clip(np.minimum(end, bounds[1:, None]) - np.maximum(end - mass, bounds[:-1, None]), 1e-9, None)
         inside /= inside.sum(axis=1, keepdims=True)
         errors, supported = (inside * error).sum(axis=1), (inside[len(_SHIFTS) // 2] * support).sum()
-        shift = quantile_knots(end, mass, self.single[near], p, toys)
-        return Reading(shift, np.repeat(value, 2), errors, float(supported))
+        shift = quantile_knots(end, mass, self.single[near] | self.wide[near], p, toys)
+        rough = bool((self.wide[near] & (shift[::2] < 3) & (shift[1::2] > -3)).any())
+        return Reading(shift, np.repeat(value, 2), errors, float(supported), rough=rough)
 
 
 def readings(table: Table, wanted: tuple[Target, ...]) -> dict[Target, Reading]:
     found: dict[Target, Reading] = {}
     if "observed" in wanted and table.point.observed is not None:
         tail = table.counts[:, : table.point.observed + 1].sum(axis=1, dtype=np.float64)
-        found["observed"] = Reading.fixed(*map(float, cls_ratio(tail)))
+        rough = bool(wide_bins(table.point)[table.point.observed])
+        tail -= rough * table.counts[:, table.point.observed] / 2
+        found["observed"] = Reading.fixed(*map(float, cls_ratio(tail)))._replace(rough=rough)
     if bands := [z for z in wanted if isinstance(z, int)]:
         spread = Spread.of(table)
         found.update((z, spread.reading(BANDS[z])) for z in bands)
     return found
+
+
+def wide_bins(point: Point) -> Mask:
+    wide = np.zeros(len(point.edges) + 1, dtype=bool)
+    if point.wide is not None:
+        wide[[point.wide or -1, -1]] = True
+    return wide
 
 
 def quantile_knots(end: Floats, mass: Floats, single: Mask, p: float, toys: float) -> Floats:

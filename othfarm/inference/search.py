@@ -15,7 +15,7 @@ from othfarm._types import Floats
 from othfarm.inference.bands import Target
 from othfarm.inference.crossing import Crossing, crossing
 from othfarm.inference.readings import Reading
-from othfarm.inference.study import PILOTS, pilots
+from othfarm.inference.study import PILOTS, pilot_size
 
 Measure = Callable[[list[float], int, bool], list[Mapping[Target, Reading]]]
 """Given values of μ, a number of toys and whether it is a pilot: the readings at each μ."""
@@ -43,7 +43,7 @@ class Search:
         self._pilots: dict[int, Found] = {}
 
     def run(self, toys: int) -> dict[Target, Crossing]:
-        return self._locate(self._windows(self._pilot(pilots(toys)[-1])), toys, pilot=False).crossings
+        return self._locate(self._windows(pilot_size(toys), toys), toys, pilot=False).crossings
 
     def rough(self) -> list[float]:
         """The limits that a small pilot can place, or failing any, the range of the first guesses."""
@@ -55,8 +55,7 @@ class Search:
         if size not in self._pilots:
             rungs = self._survey
             if level := PILOTS.index(size):
-                earlier = self._pilot(PILOTS[level - 1])
-                rungs = self._windows(earlier) | _guards(earlier)
+                rungs = self._windows(PILOTS[level - 1], size) | _guards(self._pilot(PILOTS[level - 1]))
             self._pilots[size] = self._locate(rungs, size, pilot=True)
         return self._pilots[size]
 
@@ -96,8 +95,9 @@ class Search:
             return _around(places, min(scale, 0.25), most=8)
         return set()
 
-    def _windows(self, pilot: Found) -> set[float]:
-        """The rungs for the next run: around everywhere that a crossing may turn out to be."""
+    def _windows(self, size: int, toys: int) -> set[float]:
+        """The rungs for a run after the pilot of this size: around everywhere that a crossing may turn out to be."""
+        pilot, most = self._pilot(size), 4 if size >= PILOTS[2] and toys <= 12 * size else 6
         rungs: set[float] = set()
         for target, found in pilot.crossings.items():
             if found.support < _USABLE or not math.isfinite(found.place):
@@ -105,7 +105,7 @@ class Search:
                 continue
             places = np.clip(_rung(np.append(found.reach, found.place)), self._floor, None)
             centre = places[-1]
-            rungs |= _around(np.clip(places, centre - 1.5, centre + 1.5), 2 * found.counting, most=6)
+            rungs |= _around(np.clip(places, centre - 1.5, centre + 1.5), 2 * found.counting, most)
             last = pilot.curves[max(pilot.curves)][target]
             if max(pilot.curves) == _mu(self._ceiling) and last.central > max(self._alpha / 8, 0.5 / last.support):
                 rungs.add(self._ceiling)

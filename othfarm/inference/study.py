@@ -9,14 +9,15 @@ from othfarm._types import Floats, Ints
 from othfarm.inference.covariance import Covariance
 from othfarm.inference.edges import fitted_edges, merged_edges, sample_size
 from othfarm.inference.statistic import Nominal
+from othfarm.toys.counts import event_counts, weighted_sums
 from othfarm.toys.job import Job
 from othfarm.toys.sampler import Sampler
-from othfarm.toys.tally import Point, Table, TallyJob, event_counts, weighted_sums
+from othfarm.toys.tally import Point, Table, TallyJob
 
 PILOTS = (2**11, 2**14, 2**17, 2**20)
 """The sizes of pilot runs. They are the first toys of the run itself."""
 
-_PILOT_RATIO = 6
+_PILOTED = (0, 45_000, 750_000, 6_000_000)  # the smallest run that each pilot pays for
 _SAMPLE_VALUES = 2**22
 _FLOORED_SHARE = 0.01
 
@@ -26,9 +27,9 @@ class Counter(Protocol):
         """The counts of the first `toys` toys. Results rest on the counts that are not a pilot's."""
 
 
-def pilots(toys: int) -> tuple[int, ...]:
-    """The pilots that go before a run of this size."""
-    return tuple(size for size in PILOTS if size == PILOTS[0] or size * _PILOT_RATIO <= toys)
+def pilot_size(toys: int) -> int:
+    """The last of the pilots that go before a run of this size."""
+    return max(size for size, least in zip(PILOTS, _PILOTED, strict=True) if least <= toys)
 
 
 class Study:
@@ -41,7 +42,9 @@ class Study:
 
     def tables(self, mus: Sequence[float], toys: int, *, pilot: bool, both: bool = False) -> list[Table]:
         """Histograms of t at each μ. Their edges fit background only, or with `both` either hypothesis."""
-        points = self.points(mus, toys, both)
+        return self.counted(self.points(mus, toys, both), toys, pilot=pilot)
+
+    def counted(self, points: Sequence[Point], toys: int, *, pilot: bool) -> list[Table]:
         job = TallyJob.of(self.sampler, points)
         return job.tables(points, self.count(job, toys, pilot=pilot))
 

@@ -12,12 +12,18 @@ from othfarm.numerics.jit import inlined
 
 
 def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
-    return types.float64(*[types.float64] * 3), lambda _c, builder, _s, operands: builder.fma(*operands)
+    kind = types.float32 if a == b == c == types.float32 else types.float64
+    return kind(kind, kind, kind), lambda _c, builder, _s, operands: builder.fma(*operands)
+
+
+def _like(_context: Any, x: Any, value: Any) -> Any:
+    return x(x, x), lambda _c, _builder, _s, operands: operands[1]
 
 
 def _polynomial(_context: Any, x: Any, coefficients: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
         terms = [builder.extract_value(operands[1], i) for i in range(len(coefficients))]
+        terms = [builder.fptrunc(term, operands[0].type) for term in terms] if x == types.float32 else terms
         square = builder.fmul(operands[0], operands[0])
         halves = []
         for half in terms[1::2], terms[0::2]:  # two Horner chains, which the processor overlaps
@@ -27,7 +33,8 @@ def _polynomial(_context: Any, x: Any, coefficients: Any) -> Any:
             halves.append(total)
         return builder.fma(halves[0], operands[0], halves[1])
 
-    return types.float64(types.float64, coefficients), emit
+    kind = types.float32 if x == types.float32 else types.float64
+    return kind(kind, coefficients), emit
 
 
 def _to_bits(_context: Any, x: Any) -> Any:
@@ -39,7 +46,10 @@ def _from_bits(_context: Any, x: Any) -> Any:
 
 
 fma = cast(Callable[[float, float, float], float], intrinsic(_fma))
-"""a × b + c, rounded once."""
+"""a × b + c, rounded once. Like `polynomial`, it works in single precision if its arguments have that."""
+
+like = cast(Callable[[float, float], float], intrinsic(_like))
+"""The second argument in the precision of the first."""
 
 polynomial = cast(Callable[[float, tuple[float, ...]], float], intrinsic(_polynomial))
 """The polynomial with these coefficients, constant term first."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from othfarm._types import Floats
 from othfarm.numerics.elementary import exp, fma, log
-from othfarm.numerics.jit import TILE, inlined
+from othfarm.numerics.jit import TILE, inlined, kernel
 from othfarm.numerics.normal import tail
 
 _SMALL = 12.0
@@ -25,6 +25,18 @@ _STRAGGLERS = 2  # so few unfinished toys are cheaper one by one than with anoth
 _UNDECIDED = -1.0
 _FAR = 5.5  # above this z, rounding in a sum that starts from k = 0 is no longer negligible beside 1 - u
 _LARGE = 600.0  # below this mean, exp(-mean) is far from underflow
+
+
+@kernel
+def counts(means: Floats, u: Floats, z: Floats, out: Floats) -> None:
+    """The count for each mean, a negative one taken as 0. There must be a whole number of tiles."""
+    scratch = np.empty((3, TILE))
+    mean, term, rest = scratch[0], scratch[1], scratch[2]
+    for first in range(0, len(means), TILE):
+        given = means[first:]
+        for i in range(TILE):
+            mean[i] = given[i] if given[i] > 0.0 else 0.0
+        invert(mean, u[first:], z[first:], out[first:], term, rest)
 
 
 @inlined

@@ -13,10 +13,10 @@ from othfarm._types import Floats, Ints
 from othfarm.model import Sample
 from othfarm.model.parts import altered
 from othfarm.numerics.jit import TILE
+from othfarm.toys.counts import chunk_counts, weighted_sums
 from othfarm.toys.layout import NO_ROW
 from othfarm.toys.regions import Region, acts, regions
 from othfarm.toys.sampler import Chunk, Sampler
-from othfarm.toys.tally import chunk_counts, weighted_sums
 
 GROUPS = ("q", "counts", "yields", "eta", "factors")
 COMBINED, TOTAL_SIGNAL, TOTAL_BACKGROUND = "combined", "total_signal", "total_background"

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from othfarm import registry
-from othfarm._types import Floats, Ints
+from othfarm._types import Bits, Floats, Ints
 from othfarm.errors import RunError
 from othfarm.model import Model
+from othfarm.numerics import single
 from othfarm.numerics.elementary import fma
 from othfarm.numerics.jit import TILE, kernel
 from othfarm.numerics.normal import quantile, tail, uniform
@@ -21,7 +24,7 @@ STREAM_VERSION = 1
 """Raise this with any change that gives other toys, or other counts, for the same model, settings and seed."""
 
 _LARGEST_CHUNK = 2048
-_CHUNK_VALUES = 2**18
+_CHUNK_VALUES = 2**19
 _FLOOR = 2.0**-40  # the share of its nominal yield that a floored cell keeps, so that its scale can divide
 
 
@@ -32,7 +35,7 @@ class Chunk:
     """
 
     def __init__(self, layout: Layout, toys: int) -> None:
-        self.bits = np.empty((layout.rows, toys), dtype=np.uint64)
+        self.index = 0
         self.rows = np.empty((layout.rows, toys))
         self.scale = np.empty((len(layout.stat), toys))
         self.outside = np.empty((layout.templates.outside if layout.templates else 0, toys))
@@ -48,6 +51,7 @@ class Sampler:
         self.model, self.schemes, self.seed = model, schemes, seed
         self.layout = layout = Layout.of(model, schemes)
         self.chunk_size = min(max(2 ** int(math.log2(_CHUNK_VALUES / layout.rows)), TILE), _LARGEST_CHUNK)
+        self.words_per_chunk = (layout.rows + layout.bins) * self.chunk_size // 2
         self._engine = registry.engine(schemes.engine)
         self._cut = 0.0 if schemes.eta_cut is None else math.erfc(schemes.eta_cut / math.sqrt(2)) / 2
         self._transforms = [
@@ -69,10 +73,16 @@ class Sampler:
         """The same with only the standard normals in `rows`, and `u`. Each purpose has toys of its own."""
         size = self.chunk_size
         chunk = Chunk(self.layout, size)
+        bits = np.empty(self.words_per_chunk, dtype=np.uint64)
+        words, halves = bits[: chunk.u.size].view(np.int64), bits[chunk.u.size :].view(np.int32)
         for index in range(toys.start // size, -(-toys.stop // size)):
-            self._engine.function(np.random.SeedSequence(self.seed, spawn_key=(purpose, index)), chunk.bits.ravel())
-            _variates(chunk.bits.view(np.int64), chunk.rows, chunk.u)
+            chunk.index = index
+            self.fill_bits(purpose, index, bits)
+            _variates(words, halves, chunk.rows, chunk.u)
             yield chunk, max(toys.start - index * size, 0), min(toys.stop - index * size, size)
+
+    def fill_bits(self, purpose: int, index: int, out: Bits) -> None:
+        self._engine.function(np.random.SeedSequence(self.seed, spawn_key=(purpose, index)), out)
 
     def fill_means(self, chunk: Chunk) -> None:
         """Turn the chunk's normal variates into η and draws, in place, and these into expected yields per bin."""
@@ -97,15 +107,17 @@ class Sampler:
 
 
 @kernel
-def _variates(bits: Ints, rows: Floats, u: Floats) -> None:
-    """Standard normals in every row, and for the last rows the uniforms that they come from."""
-    for row in range(len(bits)):
-        words, out = bits[row], rows[row]
-        kept = u[max(row - (len(bits) - len(u)), 0)]
-        for i in range(len(words)):
-            kept[i] = uniform(words[i])
-        for i in range(len(words)):
-            out[i] = quantile(kept[i], 1.0 - kept[i])
+def _variates(words: Ints, halves: NDArray[np.int32], rows: Floats, u: Floats) -> None:
+    """Standard normals in every row. A count's takes a word, and keeps its uniform; a nuisance's takes half."""
+    z, kept = rows.ravel(), u.ravel()
+    scratch: Any = np.empty(TILE, np.float32)
+    for first in range(0, len(halves), TILE):
+        single.normals(halves[first:], z[first:], scratch)
+    z = z[len(halves) :]
+    for i in range(len(words)):
+        kept[i] = uniform(words[i])
+    for i in range(len(words)):
+        z[i] = quantile(kept[i], 1.0 - kept[i])
 
 
 @kernel

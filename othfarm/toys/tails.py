@@ -11,18 +11,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from othfarm._types import Floats, Ints
 from othfarm.numerics.elementary import exp, from_bits, log, to_bits
 from othfarm.numerics.jit import kernel
+from othfarm.toys.counts import poisson_counts, weighted_sums
 from othfarm.toys.job import Axis, Job, Plan, Shape
-from othfarm.toys.tally import poisson_counts, weighted_sums
 from othfarm.toys.tilt import tilt
 
 SLOTS = 4096
-"""Shares of the mixture are multiples of 1/SLOTS. Choices take the 12 low bits of a word, which its variate lacks."""
+"""Shares of the mixture are multiples of 1/SLOTS."""
 
-_PURPOSE = 1
+_PURPOSE, _PURPOSE_OF_CHOICES = 1, 3
 _EXPONENTS = 256  # from 2^-128; weights are scaled to be near 1
 _MANTISSA = 2.0**22
 _SUMS = ("toys", "weight", "weight squared", "weight times the partner's")
@@ -85,8 +86,10 @@ class TailJob(Job):
         component = np.repeat(np.arange(len(mixture.slots)), mixture.slots)
         sums = np.zeros((len(tails), len(_SUMS), _EXPONENTS), dtype=np.int64)
         logs, ratio = np.empty((len(tails), self.sampler.chunk_size)), np.empty(self.sampler.chunk_size)
+        choices = np.empty((mixture.centres.shape[1] + 1, self.sampler.chunk_size), dtype=np.uint16)
         for chunk, start, stop in self.sampler.variates(toys, _PURPOSE):
-            _shift(chunk.bits.view(np.int64), component, *mixture, chunk.rows, ratio)
+            self.sampler.fill_bits(_PURPOSE_OF_CHOICES, chunk.index, choices.ravel().view(np.uint64))
+            _shift(choices, component, *mixture, chunk.rows, ratio)
             self.sampler.fill_means(chunk)
             for own, out in zip(tails, logs, strict=True):
                 tilted = tilt(chunk.background + own.mu * chunk.signal, own.weights, own.aim)
@@ -109,7 +112,7 @@ class TailJob(Job):
 
 @kernel
 def _shift(
-    bits: Ints,
+    bits: NDArray[np.uint16],
     component: Ints,
     slots: Ints,
     centres: Floats,

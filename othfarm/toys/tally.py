@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from othfarm._types import Floats, Ints
 from othfarm.numerics import poisson
 from othfarm.numerics.elementary import fma
 from othfarm.numerics.jit import TILE, inlined, kernel
+from othfarm.toys.counts import chunk_counts
 from othfarm.toys.job import Axis, Job, Plan, Shape
-from othfarm.toys.sampler import Chunk, Sampler
-
-_GUIDE_CELLS = 4096
+from othfarm.toys.sampler import Sampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,9 @@ class Point:
     """What to count at one μ. Bin j holds edges[j - 1] ≤ t < edges[j], so the first and last bins are open.
 
     Values of t closer than `tolerance` are ties. `observed` is the bin that ends with the observed t and its ties.
+
+    `wide` is set if the edges leave out what does not matter near a limit. The last bin is then wide, and so is bin
+    `wide` unless that is 0. Toys in wide bins cost almost nothing.
     """
 
     mu: float
@@ -28,6 +30,7 @@ class Point:
     edges: Floats
     tolerance: float
     observed: int | None
+    wide: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +52,14 @@ class Table:
 
 
 class TallyJob(Job):
-    """One histogram per point, and the number of floored toys at each."""
+    """One histogram per point, in order of rising μ, and the number of floored toys at each."""
 
     kind = "tally"
 
     def __init__(self, sampler: Sampler, plan: Plan) -> None:
         super().__init__(sampler, plan)
         self._mu, self._weights, self._edges, self._starts = plan["mu"], plan["weights"], plan["edges"], plan["starts"]
-        self._guide, self._axes = _guides(self._edges, self._starts)
+        self._wide = plan["wide"]
 
     @classmethod
     def of(cls, sampler: Sampler, points: Sequence[Point]) -> "TallyJob":
@@ -64,6 +67,7 @@ class TallyJob(Job):
             "mu": np.array([point.mu for point in points]),
             "weights": np.array([point.weights for point in points]),
             "edges": np.concatenate([np.append(point.edges, np.inf) for point in points]),
+            "wide": np.array([point.wide or 0 for point in points], dtype=np.int64),
             "starts": np.cumsum([0, *(len(point.edges) + 1 for point in points)], dtype=np.int64),
         }
         return cls(sampler, plan)
@@ -81,15 +85,15 @@ class TallyJob(Job):
     def __call__(self, toys: range) -> Ints:
         flat = np.zeros(3 * len(self._edges) + len(self._mu), dtype=np.int64)
         counts, floored = flat[: 3 * len(self._edges)].reshape(-1, 3), flat[3 * len(self._edges) :]
-        null = np.empty((self.sampler.layout.bins, self.sampler.chunk_size))
-        sums = np.empty((2, len(self._mu), self.sampler.chunk_size))
+        space = np.zeros((5, self.sampler.layout.bins * self.sampler.chunk_size))
+        negative = bool((self._weights < 0).any())
         for chunk, start, stop in self.sampler.chunks(toys):
-            _counts(chunk.background, chunk.u, chunk.z, null)
-            _weighted_sums(self._weights, null, sums[0])
-            _signal_sums(self._mu, self._weights, chunk.background, chunk.signal, chunk.u, chunk.z, sums[1])
-            _count_floored(self._mu, chunk.background, chunk.signal, start, stop, floored)
-            _fill(sums, start, stop, self._edges, self._starts, self._guide, self._axes, counts)
-        counts[:, 2] += counts[:, 1]
+            null = chunk_counts(chunk, 0.0)
+            most = np.maximum(null, chunk_counts(chunk, float(self._mu[-1]))) if negative else null
+            plan = self._mu, self._weights, self._edges, self._starts, self._wide
+            _tally(*plan, chunk.means, chunk.u, chunk.z, null, most, start, stop, space, counts, floored)
+        last = self._starts[1:] - 1
+        counts[last] += len(toys) - np.add.reduceat(counts, self._starts[:-1])
         return flat
 
     def tables(self, points: Sequence[Point], counts: Ints) -> list[Table]:
@@ -97,143 +101,129 @@ class TallyJob(Job):
         return [Table(p, parts[k].reshape(-1, 3).T, int(parts[-1][k])) for k, p in enumerate(points)]
 
 
-def event_counts(sampler: Sampler, toys: range, mu: float = 0.0) -> Floats:
-    """The counts[bin, toy] of these toys at signal strength μ."""
-    return np.concatenate([chunk_counts(chunk, mu)[:, start:stop] for chunk, start, stop in sampler.chunks(toys)], 1)
-
-
-def chunk_counts(chunk: Chunk, mu: float) -> Floats:
-    return poisson_counts(chunk.background + mu * chunk.signal if mu else chunk.background, chunk)
-
-
-def poisson_counts(means: Floats, chunk: Chunk) -> Floats:
-    counts = np.empty_like(chunk.u)
-    _counts(means, chunk.u, chunk.z, counts)
-    return counts
-
-
-def weighted_sums(weights: Floats, counts: Floats) -> Floats:
-    """t[point, toy] for weights[point, bin] and counts[bin, toy], rounded exactly as a tally rounds it."""
-    sums = np.empty((len(weights), counts.shape[1]))
-    _weighted_sums(weights, np.ascontiguousarray(counts), sums)
-    return sums
-
-
 @kernel
-def _counts(means: Floats, u: Floats, z: Floats, out: Floats) -> None:
-    mean, term, rest = np.empty(TILE), np.empty(TILE), np.empty(TILE)
-    for n in range(len(means)):
-        for first in range(0, means.shape[1], TILE):
-            b = means[n, first:]
-            for i in range(TILE):
-                mean[i] = max(b[i], 0.0)
-            poisson.invert(mean, u[n, first:], z[n, first:], out[n, first:], term, rest)
-
-
-@kernel
-def _weighted_sums(weights: Floats, counts: Floats, sums: Floats) -> None:
-    for k in range(len(weights)):
-        t = sums[k]
-        for i in range(len(t)):
-            t[i] = 0.0
-        for n in range(len(counts)):
-            weight, count = weights[k, n], counts[n]
-            for i in range(len(t)):
-                t[i] = fma(weight, count[i], t[i])
-
-
-@kernel
-def _signal_sums(
-    mu: Floats, weights: Floats, background: Floats, signal: Floats, u: Floats, z: Floats, sums: Floats
+def _tally(
+    mu: Floats,
+    weights: Floats,
+    edges: Floats,
+    starts: Ints,
+    wide: Ints,
+    means: Floats,
+    u: Floats,
+    z: Floats,
+    null: Floats,
+    most: Floats,
+    start: int,
+    stop: int,
+    space: Floats,
+    counts: Ints,
+    floored: Ints,
 ) -> None:
-    mean, count, term, rest = np.empty(TILE), np.empty(TILE), np.empty(TILE), np.empty(TILE)
-    for first in range(0, background.shape[1], TILE):
-        for k in range(len(mu)):
-            t = sums[k, first:]
-            for i in range(TILE):
-                t[i] = 0.0
-        for n in range(len(background)):
-            b, s = background[n, first:], signal[n, first:]
-            for k in range(len(mu)):
-                strength, weight, t = mu[k], weights[k, n], sums[k, first:]
-                if weight != 0.0:
-                    for i in range(TILE):
-                        mean[i] = max(fma(strength, s[i], b[i]), 0.0)
-                    poisson.invert(mean, u[n, first:], z[n, first:], count, term, rest)
-                    for i in range(TILE):
-                        t[i] = fma(weight, count[i], t[i])
+    """Fill all bins but the last, which gets the rest.
 
+    Most toys lie above the last edge under signal plus background, and are never drawn there. A toy's count does not
+    fall as its mean rises, so the last count drawn for it, in `least`, bounds t from below. With negative weights the
+    count at the largest μ, in `most`, does the same.
+    """
+    bins, size = null.shape
+    toys = stop - start
+    least, mean, own_u, own_z, drawn = space[0], space[1], space[2], space[3], space[4]
+    scratch = np.empty((4, size))
+    t_null, bound, t, onset = scratch[0], scratch[1], scratch[2], scratch[3]
+    wanted = np.empty(size, np.int64)
+    indices = np.empty((3, size + 1), np.uint32)
+    chosen, place, other_place = indices[0], indices[1], indices[2]
 
-@kernel
-def _count_floored(mu: Floats, background: Floats, signal: Floats, start: int, stop: int, floored: Ints) -> None:
-    """A mean is negative from some μ on, or at μ = 0; find that μ for each toy."""
-    onset = np.empty(stop - start)
-    for i in range(len(onset)):
-        onset[i] = np.inf
-    for n in range(len(background)):
-        b, s = background[n, start:], signal[n, start:]
-        for i in range(len(onset)):
+    for i in range(toys):
+        onset[i] = np.inf  # the μ from which some mean is negative
+    for n in range(bins):
+        b, s, count, out = means[n, start:], means[bins + n, start:], null[n, start:], least[n * size :]
+        for i in range(toys):
+            out[i] = count[i] if s[i] >= 0.0 else 0.0
             here = -1.0 if b[i] < 0.0 else (-b[i] / s[i] if s[i] < 0.0 else np.inf)
             onset[i] = here if here < onset[i] else onset[i]
+    for i in range(toys):
+        if onset[i] < np.inf:
+            for k in range(len(mu)):
+                floored[k] += onset[i] < mu[k]
+
     for k in range(len(mu)):
-        found = 0
-        for i in range(len(onset)):
-            found += onset[i] < mu[k]
-        floored[k] += found
+        own, out_counts, strength = edges[starts[k] : starts[k + 1]], counts[starts[k] :], mu[k]
+        top = own[len(own) - 2]
+        low, high = (own[wide[k] - 1], own[wide[k]]) if wide[k] > 0 else (top, top)
+        for i in range(toys):
+            t_null[i], bound[i] = 0.0, 0.0
+        for n in range(bins):
+            weight, count = weights[k, n], null[n, start:]
+            limit = most[n, start:] if weight < 0.0 else least[n * size :]
+            for i in range(toys):
+                t_null[i], bound[i] = fma(weight, count[i], t_null[i]), fma(weight, limit[i], bound[i])
 
+        inside = 0
+        for i in range(toys):
+            in_wide = (t_null[i] >= low) & (t_null[i] < high)
+            inside += in_wide
+            wanted[i] = np.int64((t_null[i] < top) & ~in_wide) + (np.int64(bound[i] < top) << 32)
+        out_counts[wide[k], 0] += inside
+        both = 0  # two counters in one word
+        for i in range(toys):
+            place[np.uint32(both)], chosen[np.uint32(both >> 32)] = i, i
+            both += wanted[i]
+        fine, kept = both & 0xFFFFFFFF, both >> 32
+        for j in range(fine):
+            t[j] = t_null[place[j]]
+        _locate(own, t, fine, place)
+        for j in range(fine):
+            out_counts[place[j], 0] += 1
 
-@kernel
-def _guides(edges: Floats, starts: Ints) -> tuple[Any, Floats]:
-    """For each point, equal cells over its edges, and the first bin that a value in each cell can fall into."""
-    points = len(starts) - 1
-    guide, axes = np.zeros((points, _GUIDE_CELLS + 1), np.uint16), np.empty((points, 2))
-    for k in range(points):
-        own = edges[starts[k] : starts[k + 1] - 1]
-        low, span = own[0], own[len(own) - 1 - len(own) // 64] - own[0]
-        axes[k, 0], axes[k, 1] = low, (_GUIDE_CELLS - 2) / span if span > 1e-290 else 1.0
-        for j in range(len(own)):
-            guide[k, _cell(own[j], low, axes[k, 1]) + 1] += 1
-        for cell in range(_GUIDE_CELLS):
-            guide[k, cell + 1] += guide[k, cell]
-    return guide, axes
+        filled = 0
+        for n in range(bins):
+            if weights[k, n] != 0.0:
+                b, s, bin_u, bin_z = means[n, start:], means[bins + n, start:], u[n, start:], z[n, start:]
+                to_mean, to_u, to_z = mean[filled:], own_u[filled:], own_z[filled:]
+                for j in range(kept):
+                    toy = chosen[j]
+                    to_mean[j], to_u[j], to_z[j] = b[toy] + strength * s[toy], bin_u[toy], bin_z[toy]
+                filled += kept
+        for j in range(filled, -(-filled // TILE) * TILE):
+            mean[j], own_u[j], own_z[j] = mean[filled - 1], own_u[filled - 1], own_z[filled - 1]
+        poisson.counts(mean[: -(-filled // TILE) * TILE], own_u, own_z, drawn)
+
+        for j in range(kept):
+            t[j] = 0.0
+        filled = 0
+        for n in range(bins):
+            if weights[k, n] != 0.0:
+                weight, count, s, out = weights[k, n], drawn[filled:], means[bins + n, start:], least[n * size :]
+                for j in range(kept):
+                    t[j] = fma(weight, count[j], t[j])
+                for j in range(kept):
+                    out[chosen[j]] = count[j] if s[chosen[j]] >= 0.0 else 0.0
+                filled += kept
+        drawn_toys, kept = kept, 0
+        for j in range(drawn_toys):
+            value = t[j]
+            t[np.uint64(kept)], bound[np.uint64(kept)] = value, t_null[chosen[j]]
+            kept += value < top
+        _locate(own, t, kept, place)
+        for j in range(kept):
+            larger = place[j]
+            if bound[j] > t[j]:
+                _locate(own, bound[j:], 1, other_place)
+                larger = other_place[0]
+            out_counts[place[j], 1] += 1
+            out_counts[larger, 2] += 1
 
 
 @inlined
-def _cell(t: float, low: float, density: float) -> np.int32:
-    place = (t - low) * density
-    place = place if place > 0.0 else 0.0
-    return np.int32(place if place < _GUIDE_CELLS - 1.0 else _GUIDE_CELLS - 1.0)
-
-
-@inlined
-def _bin(t: float, cell: int, edges: Floats, guide: Ints) -> np.uint64:
-    low, high = np.uint64(guide[cell]), np.uint64(guide[cell + np.uint64(1)])
-    while high - low > np.uint64(2):
-        middle = (low + high) >> np.uint64(1)
-        if t >= edges[middle]:
-            low = middle
-        else:
-            high = middle
-    low += np.uint64(t >= edges[low])
-    return low + np.uint64(t >= edges[low])
-
-
-@kernel
-def _fill(
-    sums: Floats, start: int, stop: int, edges: Floats, starts: Ints, guide: Ints, axes: Floats, counts: Ints
-) -> None:
-    """The third column gets only the difference from the second, which is nearly always none."""
-    cells = np.empty((2, stop - start), np.uint32)
-    for k in range(len(guide)):
-        own, out, lookup = edges[starts[k] :], counts[starts[k] :], guide[k]
-        low, density = axes[k, 0], axes[k, 1]
-        null, alternative = sums[0, k, start:], sums[1, k, start:]
-        for i in range(stop - start):
-            cells[0, i], cells[1, i] = _cell(null[i], low, density), _cell(alternative[i], low, density)
-        for i in range(stop - start):
-            b, sb = _bin(null[i], cells[0, i], own, lookup), _bin(alternative[i], cells[1, i], own, lookup)
-            out[b, 0] += 1
-            out[sb, 1] += 1
-            if b > sb:
-                out[b, 2] += 1
-                out[sb, 2] -= 1
+def _locate(edges: Floats, t: Floats, size: int, place: NDArray[np.uint32]) -> None:
+    """The bin of each t, by bisection of all at once. The last edge is infinite."""
+    for j in range(size):
+        place[j] = 0
+    left = np.uint32(len(edges))
+    while left > 1:
+        half = np.uint32(left >> 1)
+        ahead = edges[half - 1 :]
+        for j in range(size):
+            place[j] += half if t[j] >= ahead[place[j]] else np.uint32(0)
+        left = np.uint32(left - half)

@@ -24,8 +24,18 @@ class GivenState(np.random.bit_generator.ISeedSequence):
         return self.state.copy()
 
 
+def splitmix64(state, count):
+    found = []
+    for _ in range(count):
+        word = state = (state + 0x9E3779B97F4A7C15) % 2**64
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+            word = (word ^ word >> shift) * factor % 2**64
+        found.append(word)
+    return found
+
+
 def test_each_lane_is_numpys_sfc64():
-    states = SEED.generate_state(3 * LANES, np.uint64).reshape(3, LANES).T
+    states = np.array([splitmix64(int(key), LANES) for key in SEED.generate_state(3, np.uint64)], dtype=np.uint64).T
     expected = [np.random.SFC64(GivenState(state)).random_raw(50) for state in states]
     assert_array_equal(words("sfc64x64", 50 * LANES).reshape(50, LANES).T, expected)
 

@@ -60,7 +60,7 @@ def test_both_forms_follow_the_paper(name, up, down):
         zero, scale = np.zeros(1, dtype=np.int64), np.ones((1, len(ETA)))
         terms = registry.Terms(zero, zero, np.array([up], dtype=float), np.array([down], dtype=float), additive)
         registry.interpolation(name).compiled(terms)(ETA[None, :], scale)
-        assert_allclose(scale[0], expected, rtol=1e-12, atol=1e-13)
+        assert_allclose(scale[0], expected, rtol=3e-6, atol=1e-6 * max(1, abs(up), abs(down)))  # single precision
 
 
 @pytest.mark.parametrize("name", PAPER)
@@ -76,7 +76,7 @@ def test_compiled_combines_terms_like_numpy(name, additive):
     else:
         np.multiply.at(expected, cell, factors)
     scheme.compiled(registry.Terms(cell, parameter, up, down, additive))(eta, scale)
-    assert_allclose(scale, expected, rtol=1e-11, atol=1e-12)
+    assert (abs(scale - expected) <= 3e-6 * (abs(expected) + expected.std(axis=1, keepdims=True))).all()
 
 
 @pytest.mark.parametrize(("up", "down"), [(0.5, -0.03), (0.5, -0.5), (-0.5, 0.2), (-0.5, -0.5), (0.4, -1), (-1.5, 0.4)])
@@ -89,6 +89,15 @@ def test_polyexpo_is_continuous_in_value_slope_and_curvature(up, down, end):
     for order in range(3):
         assert inside.deriv(order)(end) == pytest.approx(outside.deriv(order)(end), abs=1e-7)
         assert inside.deriv(order)(end) == pytest.approx(target(end, up if end > 0 else down, order), abs=1e-7)
+
+
+def test_the_short_form_of_mclimit_is_used_only_where_it_holds():
+    rng, scheme, number = np.random.default_rng(2), registry.interpolation("mclimit"), np.arange(4000)
+    up, down = rng.uniform(-1, 1, size=(2, len(number))) * rng.choice([0.1, 0.5, 1.5], len(number))
+    eta = np.linspace(-1, 1, TILE) * rng.uniform(0, 7, size=(len(number), 1))
+    scale = np.ones_like(eta)
+    scheme.compiled(registry.Terms(number, number, up, down, True))(eta, scale)
+    assert_allclose(scale, scheme.function(eta, up[:, None], down[:, None]), rtol=5e-7, atol=5e-7)
 
 
 def test_auto_combines_as_the_paper_says():

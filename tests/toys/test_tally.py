@@ -2,29 +2,32 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from helpers import counting
 from othfarm import Channel, Model, Sample, Systematic
+from othfarm.toys.counts import event_counts, weighted_sums
 from othfarm.toys.sampler import Sampler
 from othfarm.toys.schemes import Schemes
-from othfarm.toys.tally import Point, TallyJob, event_counts, weighted_sums
+from othfarm.toys.tally import Point, TallyJob
 
 
 def sampler(model, interpolation="polyexpo", eta_cut=None, seed=3):
     return Sampler(model, Schemes.named(interpolation, "lognormal", "auto", "sfc64x64", eta_cut), seed)
 
 
-MODEL = counting([2, 0.5, 9], [3, 40, 700], stat=[1, 5, 20], on_signal=(-0.9, 0.4), on_background=(0.3, -0.2))
+SIGNAL = Sample("s", [2, 0.5, 9], None, [Systematic("x", -0.9, 0.4), Systematic("y", 0.5, -0.5)])  # can turn negative
+MODEL = Model(Channel("c", SIGNAL, Sample("b", [3, 40, 700], [1, 5, 20], [Systematic("x", 0.3, -0.2)])))
 
 
 @pytest.mark.parametrize("interpolation", ["polyexpo", "linear"])
-def test_histograms_equal_a_plain_count(interpolation):
+@pytest.mark.parametrize("offset", [0, 5], ids=["weights of both signs", "positive weights"])
+def test_histograms_equal_a_plain_count(interpolation, offset):
     own, toys = sampler(MODEL, interpolation), range(700, 5000)
     rng = np.random.default_rng(0)
     points = []
-    for mu in 0.25, 2.0, 64.0:
-        weights = rng.normal(size=3)
+    for mu in 0.25, 0.3, 2.0, 2.1, 4.0, 64.0:
+        weights = rng.normal(offset, size=3) * (rng.random(3) < 0.8)
         t = weighted_sums(weights[None], event_counts(own, range(300)))[0]
-        points.append(Point(mu, weights, np.unique([*t, *(t[:9] + 1e-9), t.max() + 1e6]), 0.0, None))
+        edges = np.unique([*t, *(t[:9] + 1e-9)])[: rng.integers(4, 300)]
+        points.append(Point(mu, weights, edges, 0.0, None, int(rng.integers(len(edges)))))
     job = TallyJob.of(own, points)
     for table in job.tables(points, job(toys)):
         point = table.point
