@@ -51,7 +51,7 @@ def read_config(path: str | os.PathLike[str]) -> Config:
             known = nearest_first(key, _KEYS)
             raise InputError(f"{path}: unknown key {key!r}; choose from {known} (dask-jobqueue's go under [options])")
     if (system := str(given.get("system", "")).lower()) not in _SYSTEMS:
-        raise InputError(f"{path}: `system` must be one of {nearest_first(system, _SYSTEMS)}")
+        raise InputError(f"{path}: `system` must be one of {nearest_first(system, _SYSTEMS)}, not {system!r}")
     if ("jobs" in given) == ("max_jobs" in given) or {"jobs", "min_jobs"} <= given.keys():
         raise InputError(f"{path}: give either `jobs` for a fixed size, or `max_jobs` and perhaps `min_jobs`")
     least, most = given.get("jobs", given.get("min_jobs", 0)), given.get("jobs", given.get("max_jobs"))
