@@ -10,46 +10,61 @@ from typing import TYPE_CHECKING, Any
 from othfarm._version import __version__ as __version__
 
 _HOMES = {
-    "errors": ("InputError", "OthfarmError", "OthfarmWarning", "RunError"),
     "describe": ("distributions", "tables"),
+    "errors": ("InputError", "OthfarmError", "OthfarmWarning", "RunError"),
     "formats": ("read", "write_cards"),
     "inference.distributions": ("DistributionsResult",),
     "inference.expected": ("ExpectedResult",),
+    "inference.results": ("CLsResult", "Estimate", "LimitResult"),
     "inference.scan": ("ScanResult",),
     "inference.significance": ("SignificanceResult",),
-    "inference.results": ("CLsResult", "Estimate", "LimitResult"),
     "model": ("Channel", "Factor", "Model", "Sample", "Systematic"),
+    "projects.campaign": ("run",),
+    "projects.ranking": ("rank",),
+    "projects.validation": ("validate",),
+    "report.export": ("export",),
+    "runs.checks": ("Verification",),
     "runs.output": ("load",),
+    "runs.results": ("PartialResult", "ResultSet"),
     "runs.stored": ("merge", "resume", "verify"),
     "verbs": ("cls", "expected", "limit", "scan", "significance"),
 }
 
 if TYPE_CHECKING:
-    from othfarm.errors import InputError, OthfarmError, OthfarmWarning, RunError
-    from othfarm.formats import read
-    from othfarm.inference.results import CLsResult, Estimate, LimitResult
-    from othfarm.model import Channel, Factor, Model, Sample, Systematic
-    from othfarm.runs.output import load
-    from othfarm.verbs import cls, limit
+    from othfarm.describe import distributions as distributions
+    from othfarm.describe import tables as tables
+    from othfarm.errors import InputError as InputError
+    from othfarm.errors import OthfarmError as OthfarmError
+    from othfarm.errors import OthfarmWarning as OthfarmWarning
+    from othfarm.errors import RunError as RunError
+    from othfarm.formats import read as read
+    from othfarm.formats import write_cards as write_cards
+    from othfarm.inference.distributions import DistributionsResult as DistributionsResult
+    from othfarm.inference.expected import ExpectedResult as ExpectedResult
+    from othfarm.inference.results import CLsResult as CLsResult
+    from othfarm.inference.results import Estimate as Estimate
+    from othfarm.inference.results import LimitResult as LimitResult
+    from othfarm.inference.scan import ScanResult as ScanResult
+    from othfarm.inference.significance import SignificanceResult as SignificanceResult
+    from othfarm.model import Channel as Channel
+    from othfarm.model import Factor as Factor
+    from othfarm.model import Model as Model
+    from othfarm.model import Sample as Sample
+    from othfarm.model import Systematic as Systematic
+    from othfarm.runs.checks import Verification as Verification
+    from othfarm.runs.output import load as load
+    from othfarm.runs.results import PartialResult as PartialResult
+    from othfarm.runs.results import ResultSet as ResultSet
+    from othfarm.runs.stored import merge as merge
+    from othfarm.runs.stored import resume as resume
+    from othfarm.runs.stored import verify as verify
+    from othfarm.verbs import cls as cls
+    from othfarm.verbs import expected as expected
+    from othfarm.verbs import limit as limit
+    from othfarm.verbs import scan as scan
+    from othfarm.verbs import significance as significance
 
-__all__ = [
-    "CLsResult",
-    "Channel",
-    "Estimate",
-    "Factor",
-    "InputError",
-    "LimitResult",
-    "Model",
-    "OthfarmError",
-    "OthfarmWarning",
-    "RunError",
-    "Sample",
-    "Systematic",
-    "cls",
-    "limit",
-    "load",
-    "read",
-]
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -85,5 +85,5 @@ def floored_share_warnings(share: float) -> list[str]:
         return []
     return [
         f"in {share:.1%} of toys a bin's expected count was negative and was raised to 0; "
-        "the systematics are too large for additive combination, so consider multiplicative"
+        "summed systematics or untruncated uncertainties are large beside the yield there"
     ]
