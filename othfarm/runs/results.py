@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import pkgutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,6 +13,8 @@ from othfarm.inference.results import Result
 from othfarm.runs import kinds
 from othfarm.runs.request import Request
 from othfarm.store.records import Record, SetRecord
+
+_PROJECTS = {"campaign": "CampaignResult", "ranking": "RankingResult", "validation": "ValidationResult"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -114,7 +117,7 @@ def outcome(record: Record | SetRecord) -> Result | PartialResult | ResultSet:
         return _result(record, record.result) if record.result else _partial(record)
     errors = {name: error for name, (_, error) in record.members.items() if error is not None}
     sound = {name: own for name, own in record.records.items() if name not in errors}
-    return ResultSet(
+    return _set_type(record)(
         kind=record.kind,
         description=record.description,
         seed=record.seed,
@@ -122,6 +125,12 @@ def outcome(record: Record | SetRecord) -> Result | PartialResult | ResultSet:
         errors=errors,
         unfinished={name: _partial(own) for name, own in sound.items() if not own.result},
     )
+
+
+def _set_type(record: SetRecord) -> type[ResultSet]:
+    """A project's set names its layout in its description. Its type is loaded when needed, as the kinds of run are."""
+    known = record.kind in _PROJECTS and isinstance(record.description, dict) and record.description.get("layout") == 1
+    return pkgutil.resolve_name(f"othfarm.projects.results:{_PROJECTS[record.kind]}") if known else ResultSet
 
 
 def _result(record: Record, document: Mapping[str, Any]) -> Result:

@@ -1,0 +1,258 @@
+"""What `run`, `rank` and `validate` return.
+
+Each is a `ResultSet`, whose further attributes follow from its description and its runs, so a file gives them back.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from othfarm.errors import abridged
+from othfarm.inference.bands import Target, band_key
+from othfarm.inference.results import Estimate, LimitResult, Result
+from othfarm.projects.exclusion import ExcludedRange, excluded_ranges
+from othfarm.projects.replicas import averaged, relative_gain, replica_name, step
+from othfarm.runs.results import ResultSet
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`label` and `unit` are for plots, and may hold LaTeX between dollar signs. `unit` may be empty."""
+
+    name: str
+    label: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Point:
+    """One signal. Its yields at μ = 1 are those of `cross_section`, whose absolute uncertainty is (up, down), both ≥ 0.
+
+    `result` is None if the point failed, when `error` says why, or if it is unfinished.
+    """
+
+    name: str
+    values: Mapping[str, float | str]
+    cross_section: float | None
+    cross_section_uncertainty: tuple[float, float] | None
+    result: Result | None
+    error: str | None
+
+
+class _Summarised(ResultSet):
+    def __repr__(self) -> str:
+        from othfarm.report.projects import summary
+
+        return summary(self)
+
+
+class CampaignResult(_Summarised):
+    """The results of many signal points, by name. `command` is the verb that each point ran, such as "limit"."""
+
+    @property
+    def command(self) -> str:
+        return str(self.description["command"])
+
+    @property
+    def title(self) -> str:
+        return str(self.description["title"])
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The parameters of the points. Every point has a value for each."""
+        return tuple(Axis(**axis) for axis in self.description["axes"])
+
+    @property
+    def cross_section_axis(self) -> Axis:
+        return Axis(**self.description["cross_section_axis"])
+
+    @cached_property
+    def points(self) -> tuple[Point, ...]:
+        """All points in the config's order, failed ones included."""
+        return tuple(
+            Point(
+                name=(name := own["name"]),
+                values=own["values"],
+                cross_section=own["cross_section"],
+                cross_section_uncertainty=(pair := own["cross_section_uncertainty"]) and tuple(pair),
+                result=self.results.get(name),
+                error=self.errors.get(name),
+            )
+            for own in self.description["points"]
+        )
+
+    @cached_property
+    def excluded(self) -> Mapping[Target, tuple[ExcludedRange, ...]]:
+        """For "observed" and each band, where the limit on μ is below 1.
+
+        Empty unless the points have limits, and lie along one numeric parameter.
+        """
+        if len(self.axes) != 1 or self.command not in ("limit", "scan"):
+            return {}
+        places: list[Any] = [point.values[self.axes[0].name] for point in self.points]
+        if any(isinstance(place, str) for place in places) or not 1 < len(set(places)) == len(places):
+            return {}
+        limits = [getattr(point.result, "_estimates", {}) for point in self.points]
+        return {
+            target: excluded_ranges({place: own.get(target) for place, own in zip(places, limits, strict=True)})
+            for target in dict.fromkeys(target for own in limits for target in own)
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        excluded = {
+            target if isinstance(target, str) else band_key(target): [asdict(own) for own in ranges]
+            for target, ranges in self.excluded.items()
+        }
+        return {**super().to_dict(), "excluded": excluded}
+
+
+@dataclass(frozen=True)
+class RankingEntry:
+    """`limit` is the expected median limit without this uncertainty, and `cost` is 1 - limit / nominal limit.
+
+    `kind` is "systematic", "factor", "group" or "total". The totals are named "statistical" and "all".
+    """
+
+    name: str
+    kind: str
+    limit: Estimate
+    cost: Estimate
+
+
+class RankingResult(_Summarised):
+    """What each uncertainty costs the expected median limit. As a mapping, it holds the replicas of every variant."""
+
+    @property
+    def cl(self) -> float:
+        return float(self.description["cl"])
+
+    @cached_property
+    def nominal(self) -> Estimate:
+        """The expected median limit with every uncertainty."""
+        return averaged(self._replicas("nominal"))
+
+    @cached_property
+    def entries(self) -> tuple[RankingEntry, ...]:
+        """The costliest first."""
+        nominal, found = self._replicas("nominal"), []
+        for entry in self.description["entries"]:
+            own = self._replicas(entry["variant"])
+            found.append(RankingEntry(entry["name"], entry["kind"], averaged(own), relative_gain(nominal, own)))
+        return tuple(sorted(found, key=lambda entry: (entry.cost.value is None, -(entry.cost.value or 0.0))))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each warning of the replicas once, and which medians lie at a step."""
+        found = dict.fromkeys(warning for result in self.values() for warning in result.warnings)
+        variants = dict.fromkeys(["nominal", *(entry["variant"] for entry in self.description["entries"])])
+        if stepped := [variant for variant in variants if step(self._replicas(variant))]:
+            return (
+                *found,
+                f"{abridged(stepped)}: the median lies at a step between two outcomes, and the replicas fall on both "
+                "sides; the errors allow for that, and more toys may settle it",
+            )
+        return tuple(found)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. The replicas are left out."""
+        return {
+            "kind": self.kind,
+            "cl": self.cl,
+            "nominal": _plain(self.nominal),
+            "entries": [{**vars(e), "limit": _plain(e.limit), "cost": _plain(e.cost)} for e in self.entries],
+            "errors": dict(self.errors),
+            "seed": self.seed,
+            "toys": self.toys,
+            "digest": self.digest,
+            "warnings": list(self.warnings),
+        }
+
+    @property
+    def toys(self) -> int:
+        """Of the nominal limit, over all its replicas."""
+        return sum(self[name].toys for name in self._names("nominal") if name in self)
+
+    def _names(self, variant: str) -> list[str]:
+        return [replica_name(variant, n) for n in range(self.description["replicas"])]
+
+    def _replicas(self, variant: str) -> list[Estimate]:
+        return [
+            result.expected[0] if isinstance(result := self.get(name), LimitResult) else _absent(self, name)
+            for name in self._names(variant)
+        ]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One number beside its reference. `value`, `error` and `pull` are None if there is no number; `reason` says why.
+
+    `reference_error` is the reference's own uncertainty, and the pull is over both errors in quadrature.
+    """
+
+    name: str
+    group: str
+    value: float | None
+    error: float | None
+    reference: float
+    reference_error: float
+    pull: float | None
+    passed: bool
+    reason: str | None
+
+
+class ValidationResult(_Summarised):
+    """The paper's validations. A check misses if the size of its pull exceeds `threshold`, or if it has no number."""
+
+    @property
+    def threshold(self) -> float:
+        return float(self.description["threshold"])
+
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        from othfarm.projects.checks import measured
+
+        found = []
+        for own in self.description["checks"]:
+            run = self.get(own["run"])
+            estimate, pull = (_absent(self, own["run"]), None) if run is None else measured(run, own)
+            numbers = estimate.value, estimate.error, own["reference"], own["reference_error"], pull
+            passed = pull is not None and abs(pull) <= self.threshold
+            found.append(Check(own["name"], own["group"], *numbers, passed, estimate.reason))
+        return tuple(found)
+
+    @property
+    def ok(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. The runs are left out."""
+        return {
+            "kind": self.kind,
+            "ok": self.ok,
+            "threshold": self.threshold,
+            "checks": [asdict(check) for check in self.checks],
+            "seed": self.seed,
+            "toys": self.toys,
+            "digest": self.digest,
+            "warnings": list(self.warnings),
+        }
+
+    @property
+    def toys(self) -> int:
+        """Of the smallest run."""
+        return min((result.toys for result in self.values()), default=0)
+
+    @property
+    def _failure(self) -> str | None:
+        missed = [f"{check.group} ({check.name})" for check in self.checks if not check.passed]
+        return f"{len(missed)} of {len(self.checks)} checks missed: {abridged(missed)}" if missed else None
+
+
+def _absent(runs: ResultSet, name: str) -> Estimate:
+    return Estimate.missing(runs.errors.get(name, "unfinished; continue with `othfarm resume`"))
+
+
+def _plain(estimate: Estimate) -> dict[str, Any]:
+    return {"value": estimate.value, "error": estimate.error, **({"reason": estimate.reason} if estimate.reason else {})}
