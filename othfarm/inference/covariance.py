@@ -6,6 +6,7 @@ processor to the next.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from othfarm._types import Floats
 from othfarm.inference.statistic import Nominal
 from othfarm.numerics.elementary import fma
 from othfarm.numerics.jit import kernel
+from othfarm.toys.layout import Layout
 from othfarm.toys.sampler import Sampler
 
 _PURPOSE = 2
@@ -22,26 +24,24 @@ _PILOT = 2048
 
 
 class Covariance:
-    def __init__(self, sampler: Sampler, toys: range) -> None:
-        self._nominal, self._signal = Nominal(sampler.layout), sampler.layout.signal
+    def __init__(self, layout: Layout, drawn: Iterable[Floats]) -> None:
+        """`drawn` holds blocks of means[bin of background and then of signal, toy]."""
+        self._nominal, self._signal = Nominal(layout), layout.signal
         self._weights: dict[float, Floats] = {}
-        size = 2 * sampler.layout.bins
+        size, toys = 2 * layout.bins, 0
         self._joint, total, origin = np.zeros((size, size)), np.zeros(size), None
-        for chunk, start, stop in sampler.variates(toys, _PURPOSE):
-            sampler.fill_means(chunk)
-            origin = chunk.means[:, :1].copy() if origin is None else origin  # a fixed yield then gives exactly 0
-            moved = np.ascontiguousarray((chunk.means[:, start:stop] - origin).T)
+        for means in drawn:
+            origin = means[:, :1] if origin is None else origin  # a fixed yield then gives exactly 0
+            moved, toys = np.ascontiguousarray((means - origin).T), toys + means.shape[1]
             total += moved.sum(axis=0)
             _add_products(moved, self._joint)
-        self._joint = (np.triu(self._joint) + np.triu(self._joint, 1).T - np.outer(total, total) / len(toys)) / len(
-            toys
-        )
+        self._joint = (np.triu(self._joint) + np.triu(self._joint, 1).T - np.outer(total, total) / toys) / toys
 
     @classmethod
     def of(cls, sampler: Sampler) -> "Covariance":
         """From toys that no seed or engine changes, so that the statistic belongs to the model, not to the run."""
         fixed = Sampler(sampler.model, replace(sampler.schemes, engine="sfc64x64"), 0)
-        return cls(fixed, range(2**15 if sampler.layout.bins <= 256 else 2**14))
+        return cls(fixed.layout, _drawn(fixed, 2**15 if fixed.layout.bins <= 256 else 2**14))
 
     def weights(self, mu: Floats) -> Floats:
         """weights[point, bin]"""
@@ -67,12 +67,20 @@ def gain(sampler: Sampler, mu: float) -> float:
     They are judged on other toys than those that they come from, or noise would pass for a gain.
     """
     at = np.array([mu])
-    fitted, judge = Covariance(sampler, range(_PILOT // 2)), Covariance(sampler, range(_PILOT // 2, _PILOT)).matrix(mu)
+    means = np.concatenate(list(_drawn(sampler, _PILOT)), axis=1)
+    fitted, other = (Covariance(sampler.layout, [half]) for half in np.split(means, 2, axis=1))
+    judge = other.matrix(mu)
     new, old = (
         (w * sampler.layout.signal).sum() / math.sqrt((w[:, None] * judge * w).sum())
-        for w in (fitted.weights(at)[0], Nominal(sampler.layout).weights(at)[0])
+        for w in (fitted.weights(at)[0], fitted._nominal.weights(at)[0])
     )
     return float(new / old)
+
+
+def _drawn(sampler: Sampler, toys: int) -> Iterator[Floats]:
+    for chunk, _, _ in sampler.variates(range(toys), _PURPOSE):
+        sampler.fill_means(chunk)
+        yield chunk.means.copy()
 
 
 @kernel

@@ -15,17 +15,22 @@ _LARGEST_GROWTH = 24
 
 @dataclass(frozen=True)
 class Effort:
-    """With a `precision`, `toys` is the cap and `start` is the size of the first attempt."""
+    """With a `precision`, `toys` is the cap and `start` is the least size of the first attempt."""
 
     toys: int
     precision: float | None = None
     start: int = PILOTS[1]
 
-    def spend(self, attempt: Callable[[int], tuple[Outcome, float]]) -> tuple[Outcome, int, list[str]]:
-        """`attempt` gives an outcome and its relative error. The last outcome is that of a run of fixed size."""
+    def spend(
+        self, attempt: Callable[[int], tuple[Outcome, float]], forecast: Callable[[], float] | None = None
+    ) -> tuple[Outcome, int, list[str]]:
+        """`attempt` gives an outcome and its relative error. The last outcome is that of a run of fixed size.
+
+        `forecast` gives the relative error of the smallest pilot, which can save an attempt.
+        """
         if self.precision is None:
             return attempt(self.toys)[0], self.toys, []
-        toys = min(self.start, self.toys)
+        toys = min(max(self.start, _needed(PILOTS[0], forecast() / self.precision) if forecast else 0), self.toys)
         while True:
             outcome, error = attempt(toys)
             if error <= self.precision:
@@ -34,11 +39,11 @@ class Effort:
                 reached = f"the relative error is {error:.2g}" if math.isfinite(error) else "a number is missing"
                 advice = f"at the cap of {toys:,} toys {reached}; raise it with --max-toys"
                 return outcome, toys, [f"the precision of {self.precision:g} was not reached: {advice}"]
-            growth = min(max(_MARGIN * (error / self.precision) ** 2, 1.25), _LARGEST_GROWTH)
-            toys = min(_rounded_up(toys * growth), self.toys)
+            toys = min(_needed(toys, error / self.precision), self.toys)
 
 
-def _rounded_up(toys: float) -> int:
-    """To two significant digits."""
-    unit = 10 ** (len(str(int(toys))) - 2)
-    return math.ceil(toys / unit) * unit
+def _needed(toys: int, excess: float) -> int:
+    """The toys that shrink an error by this factor, rounded up to two significant digits."""
+    more = toys * min(max(_MARGIN * excess**2, 1.25), _LARGEST_GROWTH)
+    unit = 10 ** (len(str(int(more))) - 2)
+    return math.ceil(more / unit) * unit

@@ -111,7 +111,7 @@ def _excluded(table: Table, alpha: float) -> Estimate:
 def _cls_at_limits(study: Study, tables: Sequence[Table], alpha: float) -> Binned:
     counts = event_counts(study.sampler, range(min(_CHECKED_TOYS, tables[0].toys)))
     x = np.log([table.point.mu for table in tables])
-    y = straightened(np.array([_cls_of(table, counts) for table in tables]).T)
+    y = straightened(np.array([cls_of(table, counts) for table in tables]).T)
     limits = highest_crossing(np.broadcast_to(x[::2], y[:, ::2].shape), y[:, ::2] - straightened(np.array(alpha)))
     inside = (limits >= x[1]) & (limits <= x[1::2][-1])
     at_limits = np.array(
@@ -122,7 +122,7 @@ def _cls_at_limits(study: Study, tables: Sequence[Table], alpha: float) -> Binne
     return Binned(tuple(edges.tolist()), tuple(found.tolist()))
 
 
-def _cls_of(table: Table, counts: Floats) -> Floats:
+def cls_of(table: Table, counts: Floats) -> Floats:
     """The CLs of each of these outcomes."""
     point = table.point
     t = weighted_sums(point.weights[None], counts)[0] + point.tolerance

@@ -21,7 +21,7 @@ from othfarm.inference.study import PILOTS, Study, floor_warnings
 from othfarm.inference.tails import Tails
 from othfarm.toys.tally import Table
 
-_FOCUSED = 45_000  # from this many toys on, a small trial first finds the bins that matter
+_FOCUSED = 20_000  # from this many toys on, a small trial first finds the bins that matter
 _DEEP = 1e-3  # where CLs+b at the observed limit is smaller, toys are weighted
 _UNSETTLED = 4.0  # an error this many times its smooth part comes from a choice between outcomes
 
@@ -45,6 +45,9 @@ class Limits:
     def run(self, toys: int) -> dict[Target, Crossing]:
         return {target: found for search in self._searches for target, found in search.run(toys).items()}
 
+    def forecast(self) -> float:
+        return max(search.forecast() for search in self._searches)
+
     def rough_range(self) -> tuple[float, float]:
         places = [place for search in self._searches for place in search.rough()]
         return min(places), max(places)
@@ -52,7 +55,7 @@ class Limits:
     def _counted(self, mus: list[float], toys: int, pilot: bool) -> list[Mapping[Target, Reading]]:
         points = self._study.points(mus, toys)
         if toys >= _FOCUSED:
-            trials = self._study.counted(points, sample_size(toys) // 4, pilot=True)
+            trials = self._study.counted(points, max(sample_size(toys) // 4, PILOTS[0]), pilot=True)
             points = [focused(trial, self._alpha) for trial in trials]
         counted = self._study.counted(points, toys, pilot=pilot)
         self.tables.update(zip(mus, counted, strict=True))
@@ -71,7 +74,7 @@ def limit(study: Study, effort: Effort, cl: float, only: list[Target], hint: flo
         crossings = limits.run(toys)
         return crossings, _worst_error(crossings)
 
-    crossings, toys, warnings = effort.spend(attempt)
+    crossings, toys, warnings = effort.spend(attempt, limits.forecast)
     estimates = {target: limit_estimate(found, alpha, toys) for target, found in crossings.items()}
     highest = max((e.value for e in estimates.values() if e.value is not None), default=0.0)
     warnings += floor_warnings([t for mu, t in limits.tables.items() if mu <= 1.1 * highest])

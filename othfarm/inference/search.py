@@ -37,13 +37,18 @@ class Search:
     def __init__(self, measure: Measure, wanted: tuple[Target, ...], alpha: float, guesses: Iterable[float]) -> None:
         self._measure, self._wanted, self._alpha = measure, wanted, alpha
         rungs = _rung(np.log(list(guesses)))
-        low, high = math.floor(rungs.min()) - 1, math.ceil(rungs.max()) + 1
+        margin = 1.0 if len(wanted) > 1 else 0.0
+        low, high = math.floor(2 * rungs.min()) / 2 - margin, math.ceil(2 * rungs.max()) / 2 + max(margin, 0.5)
         self._floor, self._ceiling = low - _OCTAVES, high + _OCTAVES
         self._survey = {*np.arange(low, high + 0.25, 0.5).tolist(), self._ceiling}
         self._pilots: dict[int, Found] = {}
 
     def run(self, toys: int) -> dict[Target, Crossing]:
         return self._locate(self._windows(pilot_size(toys), toys), toys, pilot=False).crossings
+
+    def forecast(self) -> float:
+        """The largest relative error from counting in the smallest pilot."""
+        return max(found.counting for found in self._pilot(PILOTS[0]).crossings.values())
 
     def rough(self) -> list[float]:
         """The limits that a small pilot can place, or failing any, the range of the first guesses."""
