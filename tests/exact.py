@@ -33,7 +33,9 @@ class Exact:
         means = mu * self.signal[:, None] * self.scales[0] + self.background[:, None] * self.scales[1]
         pmf = stats.poisson.pmf(self.counts[None, :, None], means[:, None, :])
         letters = "abcd"[: len(pmf)]
-        return np.einsum(f"{','.join(c + 'z' for c in letters)},z->{letters}", *pmf, self.density).ravel()
+        return np.einsum(
+            f"{','.join(c + 'z' for c in letters)},z->{letters}", *pmf, self.density, optimize=True
+        ).ravel()
 
     def statistic(self, mu, counts):
         return np.round(counts @ np.log1p(mu * self.signal / self.background), 11)

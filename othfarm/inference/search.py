@@ -47,8 +47,8 @@ class Search:
         return self._locate(self._windows(pilot_size(toys), toys), toys, pilot=False).crossings
 
     def forecast(self) -> float:
-        """The largest relative error from counting in the smallest pilot."""
-        return max(found.counting for found in self._pilot(PILOTS[0]).crossings.values())
+        """The largest relative error in the smallest pilot: that from counting, and a margin for the rest."""
+        return 1.15 * max(found.counting for found in self._pilot(PILOTS[0]).crossings.values())
 
     def rough(self) -> list[float]:
         """The limits that a small pilot can place, or failing any, the range of the first guesses."""

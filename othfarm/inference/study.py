@@ -17,7 +17,7 @@ from othfarm.toys.tally import Point, Table, TallyJob
 PILOTS = (2**11, 2**14, 2**17, 2**20)
 """The sizes of pilot runs. They are the first toys of the run itself."""
 
-_PILOTED = (0, 45_000, 750_000, 6_000_000)  # the smallest run that each pilot pays for
+_PILOTED = (0, 48_000, 750_000, 6_000_000)  # the smallest run that each pilot pays for
 _SAMPLE_VALUES = 2**22
 _FLOORED_SHARE = 0.01
 

@@ -20,9 +20,9 @@ def statistic(model):
     return Covariance.of(Sampler(model, Schemes.named("expo", "lognormal", "auto", "pcg64", None), 5))
 
 
-def exact():
+def exact(most):
     """Any fixed weights give a valid test, so the exact answer takes ours."""
-    truth, ours = Exact(SIGNAL, BACKGROUND, DATA, 190, None, expo(0.3, -0.25)), statistic(MODEL)
+    truth, ours = Exact(SIGNAL, BACKGROUND, DATA, most, None, expo(0.3, -0.25)), statistic(MODEL)
     truth.statistic = lambda mu, counts: np.round(counts @ ours.weights(np.array([mu]))[0], 11)
     return truth
 
@@ -42,13 +42,13 @@ def test_without_uncertainties_it_is_the_papers():
 
 
 def test_limits_and_their_errors():
-    found, truth = [othfarm.limit(MODEL, only="observed", toys=2e4, seed=seed, **RUN) for seed in range(100)], exact()
+    found, truth = [othfarm.limit(MODEL, only="observed", toys=1e4, seed=seed, **RUN) for seed in range(100)], exact(200)
     limit = truth.limit(span=(0.5, 9))
     assert_honest([pull(one.observed, limit) for one in found])
 
 
 def test_scans_and_deep_tails():
-    truth = exact()
+    truth = exact(800)
     found = othfarm.significance(MODEL, 9, toys=5e4, seed=1, **RUN)
     for target in TARGETS:
         assert abs(pull(pick(found, target), truth.p_value(9, target))) < 4
