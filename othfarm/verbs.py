@@ -1,7 +1,7 @@
 """The functions that test a hypothesis. Each takes a model, or the paths of its files, and returns a frozen result."""
 
-from collections.abc import Iterable
-from typing import Unpack
+from collections.abc import Callable, Iterable
+from typing import Any, Unpack
 
 from othfarm.errors import InputError
 from othfarm.formats import PathLike, read
@@ -38,18 +38,7 @@ def limit(
     `only` picks some of them, which is faster: "observed", a band from -2 to 2, or a list of those. The search starts
     at `hint`, if there is one. `quick` gives rough limits from few toys.
     """
-    model = as_model(model)
-    if quick:
-        if any(options.get(name) is not None for name in ("toys", "precision", "max_toys")):
-            raise InputError("quick sets the number of toys itself; leave out toys and precision")
-        options["toys"] = PILOTS[1]
-    hint = None if hint is None else signal_strength(hint, "the hint")
-    return execute(
-        "limit",
-        model,
-        {"cl": confidence_level(cl), "only": _chosen(only, model), "hint": hint, **_statistic(statistic)},
-        options,
-    )
+    return execute(*prepared("limit", model, options, cl=cl, only=only, hint=hint, quick=quick, statistic=statistic))
 
 
 def cls(
@@ -59,25 +48,14 @@ def cls(
 
     For a model of one bin, also the largest count that excludes `mu` at confidence level `cl`.
     """
-    return execute(
-        "cls",
-        as_model(model),
-        {"mu": signal_strength(mu), "cl": confidence_level(cl), **_statistic(statistic)},
-        options,
-    )
+    return execute(*prepared("cls", model, options, mu=mu, cl=cl, statistic=statistic))
 
 
 def significance(
     model: Source, mu: float = 1.0, *, only: Only = None, statistic: str = "nominal", **options: Unpack[Options]
 ) -> SignificanceResult:
     """The observed p-value and significance, and the five expected under a signal of strength `mu`."""
-    model = as_model(model)
-    return execute(
-        "significance",
-        model,
-        {"mu": signal_strength(mu), "only": _chosen(only, model), **_statistic(statistic)},
-        options,
-    )
+    return execute(*prepared("significance", model, options, mu=mu, only=only, statistic=statistic))
 
 
 def scan(
@@ -89,20 +67,34 @@ def scan(
     **options: Unpack[Options],
 ) -> ScanResult:
     """Observed and expected CLs at the signal strengths `mus`, or on a grid that spans the limits; and those limits."""
-    if mus is not None:
-        if not isinstance(mus, Iterable) or isinstance(mus, str):
-            raise InputError(f"mus must be a list of signal strengths, not {mus!r}")
-        mus = sorted({signal_strength(mu) for mu in mus})
-        if not 1 <= len(mus) <= _MOST_POINTS:
-            raise InputError(f"a scan takes from 1 to {_MOST_POINTS} signal strengths, not {len(mus)}")
-    return execute("scan", as_model(model), {"mus": mus, "cl": confidence_level(cl), **_statistic(statistic)}, options)
+    return execute(*prepared("scan", model, options, mus=mus, cl=cl, statistic=statistic))
 
 
 def expected(
     model: Source, *, cl: float = 0.95, statistic: str = "nominal", **options: Unpack[Options]
 ) -> ExpectedResult:
     """The distribution of the upper limit over background-only experiments, with its quantiles."""
-    return execute("expected", as_model(model), {"cl": confidence_level(cl), **_statistic(statistic)}, options)
+    return execute(*prepared("expected", model, options, cl=cl, statistic=statistic))
+
+
+def prepared(
+    kind: str, source: Source, options: Options, *, quick: bool = False, **keywords: Any
+) -> tuple[str, Model, dict[str, Any], Options]:
+    """The arguments of `execute`, from all the keywords of the verb named `kind`."""
+    model = as_model(source)
+    if quick:
+        if any(options.get(name) is not None for name in ("toys", "precision", "max_toys")):
+            raise InputError("quick sets the number of toys itself; leave out toys and precision")
+        options = {**options, "toys": PILOTS[1]}
+    checks: dict[str, Callable[[Any], Any]] = {
+        "cl": confidence_level,
+        "hint": lambda hint: None if hint is None else signal_strength(hint, "the hint"),
+        "mu": signal_strength,
+        "mus": _grid,
+        "only": lambda only: _chosen(only, model),
+        "statistic": _statistic,
+    }
+    return kind, model, {name: checks[name](value) for name, value in keywords.items()}, options
 
 
 def as_model(source: Source) -> Model:
@@ -117,10 +109,21 @@ def signal_strength(value: float, what: str = "mu") -> float:
     return mu
 
 
-def _statistic(name: str) -> dict[str, str]:
+def _grid(mus: Iterable[float] | None) -> list[float] | None:
+    if mus is None:
+        return None
+    if not isinstance(mus, Iterable) or isinstance(mus, str):
+        raise InputError(f"mus must be a list of signal strengths, not {mus!r}")
+    grid = sorted({signal_strength(mu) for mu in mus})
+    if not 1 <= len(grid) <= _MOST_POINTS:
+        raise InputError(f"a scan takes from 1 to {_MOST_POINTS} signal strengths, not {len(grid)}")
+    return grid
+
+
+def _statistic(name: str) -> str:
     if name not in STATISTICS:
         raise InputError(f"unknown statistic {name!r}; choose from {', '.join(STATISTICS)}")
-    return {"statistic": name}
+    return name
 
 
 def _chosen(only: Only, model: Model) -> list[Target]:

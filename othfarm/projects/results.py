@@ -3,6 +3,7 @@
 Each is a `ResultSet`, whose further attributes follow from its description and its runs, so a file gives them back.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -39,6 +40,11 @@ class Point:
     result: Result | None
     error: str | None
 
+    @property
+    def _estimates(self) -> dict[Target, Estimate]:
+        observed = getattr(self.result, "observed", None)
+        return {**({} if observed is None else {"observed": observed}), **getattr(self.result, "expected", {})}
+
 
 class _Summarised(ResultSet):
     def __repr__(self) -> str:
@@ -60,7 +66,7 @@ class CampaignResult(_Summarised):
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        """The parameters of the points. Every point has a value for each."""
+        """The parameters of the points. Every point has a value for each, unless its patch was not found."""
         return tuple(Axis(**axis) for axis in self.description["axes"])
 
     @property
@@ -88,12 +94,12 @@ class CampaignResult(_Summarised):
 
         Empty unless the points have limits, and lie along one numeric parameter.
         """
-        if len(self.axes) != 1 or self.command not in ("limit", "scan"):
+        if len(self.axes) != 1 or self.command not in ("limit", "scan", "expected"):
             return {}
-        places: list[Any] = [point.values[self.axes[0].name] for point in self.points]
+        places: list[Any] = [point.values.get(self.axes[0].name, "") for point in self.points]
         if any(isinstance(place, str) for place in places) or not 1 < len(set(places)) == len(places):
             return {}
-        limits = [getattr(point.result, "_estimates", {}) for point in self.points]
+        limits = [point._estimates for point in self.points]
         return {
             target: excluded_ranges({place: own.get(target) for place, own in zip(places, limits, strict=True)})
             for target in dict.fromkeys(target for own in limits for target in own)
@@ -145,7 +151,8 @@ class RankingResult(_Summarised):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Each warning of the replicas once, and which medians lie at a step."""
-        found = dict.fromkeys(warning for result in self.values() for warning in result.warnings)
+        raised = [warning for result in self.values() for warning in result.warnings if "at a step" not in warning]
+        found = {re.sub(r"^in [0-9.]+% of toys", "", warning): warning for warning in raised}.values()
         variants = dict.fromkeys(["nominal", *(entry["variant"] for entry in self.description["entries"])])
         if stepped := [variant for variant in variants if step(self._replicas(variant))]:
             return (
@@ -255,4 +262,8 @@ def _absent(runs: ResultSet, name: str) -> Estimate:
 
 
 def _plain(estimate: Estimate) -> dict[str, Any]:
-    return {"value": estimate.value, "error": estimate.error, **({"reason": estimate.reason} if estimate.reason else {})}
+    return {
+        "value": estimate.value,
+        "error": estimate.error,
+        **({"reason": estimate.reason} if estimate.reason else {}),
+    }

@@ -14,7 +14,7 @@ from othfarm.model import Model
 from othfarm.runs import kinds
 from othfarm.runs.execute import announced
 from othfarm.runs.farms import farm_for
-from othfarm.runs.options import FarmOptions, Options, check_names
+from othfarm.runs.options import FarmOptions, Options, check_names, whole
 from othfarm.runs.output import Output
 from othfarm.runs.request import Request, seed_of
 from othfarm.runs.results import ResultSet
@@ -22,17 +22,21 @@ from othfarm.runs.run import Run, continued, obstacles
 from othfarm.store.records import Member, Record, SetRecord
 from othfarm.toys.sampler import STREAM_VERSION
 
-_OF_THE_SET = {*FarmOptions.__annotations__, "output", "overwrite", "shard"}
-_EFFORT = {"toys", "precision", "max_toys"}
+OF_THE_SET = {*FarmOptions.__annotations__, "output", "overwrite", "shard"}
+EFFORT = {"toys", "precision", "max_toys"}
 
 
 class Order(NamedTuple):
-    """The arguments of `execute` for one run. Its `options` override the set's; any effort replaces all the set's."""
+    """The arguments of `execute` for one run. Its `options` override the set's; any effort replaces all the set's.
+
+    Runs with the same `seed_name` share a seed that is made from the set's and that name.
+    """
 
     kind: str
     model: Model
     parameters: Mapping[str, Any]
     options: Mapping[str, Any] = {}
+    seed_name: str | None = None
 
 
 def execute_set(
@@ -57,7 +61,8 @@ def execute_set(
             try:
                 if isinstance(order, str):
                     raise InputError(order)
-                request = _request(order, {**options, "seed": _own_seed(seed, name) if own_seeds else seed})
+                source = order.seed_name or (name if own_seeds else None)
+                request = _request(order, {**options, "seed": seed if source is None else _own_seed(seed, source)})
             except OthfarmError as error:
                 members[name] = Member(None, str(error))
                 continue
@@ -74,6 +79,14 @@ def execute_set(
         whole = SetRecord(kind, description, seed, members, spare)
         result: ResultSet = announced(carry_out_set(whole, farm, output, options.get("progress", False)))
         return result
+
+
+def fixed_toys(options: Options, what: str, default: int, fewest: int) -> int:
+    """The toys of a set whose runs must all have the same size."""
+    if options.get("precision") is not None or options.get("max_toys") is not None:
+        raise InputError(f"{what} takes a number of toys, not a precision or a cap")
+    given = options.get("toys")
+    return default if given is None else whole(given, f"the number of toys for {what}", least=fewest)
 
 
 def carry_out_set(start: SetRecord, farm: Farm, output: Output, progress: bool) -> Any:
@@ -142,8 +155,8 @@ def _stored(output: Output, kind: str, overwrite: bool) -> SetRecord | None:
 
 def _request(order: Order, shared: Mapping[str, Any]) -> Request:
     own = {name: value for name, value in order.options.items() if value is not None}
-    check_names(own, Options.__annotations__.keys() - _OF_THE_SET)
-    replaced = _EFFORT if own.keys() & _EFFORT else set()
+    check_names(own, Options.__annotations__.keys() - OF_THE_SET)
+    replaced = EFFORT if own.keys() & EFFORT else set()
     return Request.of(order.kind, order.parameters, {**{n: v for n, v in shared.items() if n not in replaced}, **own})
 
 
