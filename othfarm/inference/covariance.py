@@ -5,6 +5,7 @@ covariance between bins of the drawn yields b + μs/2. The algebra is our own, b
 processor to the next.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -21,6 +22,7 @@ from othfarm.toys.sampler import Sampler
 _PURPOSE = 2
 _BLOCK = 64  # toys per pass over the matrix
 _PILOT = 2048
+_CLIP = 0.8  # times the central range that holds 7 toys in 8; for a normal yield that is at ±4σ
 
 
 class Covariance:
@@ -67,7 +69,7 @@ def gain(sampler: Sampler, mu: float) -> float:
     They are judged on other toys than those that they come from, or noise would pass for a gain.
     """
     at = np.array([mu])
-    means = np.concatenate(list(_drawn(sampler, _PILOT)), axis=1)
+    means = next(_drawn(sampler, _PILOT))
     fitted, other = (Covariance(sampler.layout, [half]) for half in np.split(means, 2, axis=1))
     judge = other.matrix(mu)
     new, old = (
@@ -78,9 +80,18 @@ def gain(sampler: Sampler, mu: float) -> float:
 
 
 def _drawn(sampler: Sampler, toys: int) -> Iterator[Floats]:
-    for chunk, _, _ in sampler.variates(range(toys), _PURPOSE):
-        sampler.fill_means(chunk)
-        yield chunk.means.copy()
+    """Blocks of means, clipped far out: a few wild toys would otherwise take a good bin's weight away."""
+
+    def blocks() -> Iterator[Floats]:
+        for chunk, _, _ in sampler.variates(range(toys), _PURPOSE):
+            sampler.fill_means(chunk)
+            yield chunk.means.copy()
+
+    drawn = blocks()
+    first = np.concatenate(list(itertools.islice(drawn, _PILOT // sampler.chunk_size)), axis=1)
+    low, high = np.sort(first, axis=1)[:, [_PILOT // 16, -1 - _PILOT // 16]].T[:, :, None]
+    for means in itertools.chain([first], drawn):
+        yield np.clip(means, low - _CLIP * (high - low), high + _CLIP * (high - low))
 
 
 @kernel
