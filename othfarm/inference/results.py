@@ -70,6 +70,11 @@ class Result:
 
         return summary(self)
 
+    def _repr_html_(self) -> str:
+        from othfarm.report.html import as_html
+
+        return as_html(self)
+
     @property
     def _failure(self) -> str | None:
         """Why the number that the run was for is missing, if it is."""

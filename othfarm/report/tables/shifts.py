@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -17,17 +17,10 @@ _FACTOR = " (factor)"
 _NOISE = 1e-12  # what rounding leaves of changes that cancel
 
 
-def in_events(samples: Iterable[Sample]) -> Shifts:
+def in_events(samples: Sequence[Sample]) -> Shifts:
     """Of the sum of these samples. A source moves all of them together, and all bins unless it is drawn per bin."""
-    changes: dict[tuple[str, bool], Floats] = {}
-    size, per_bin = 0.0, set()
-    for sample in samples:
-        size += abs(sample.yields).sum()
-        own = [((name, False), change) for name, change in _systematics(sample)]
-        own += [((f.name, True), np.array([f.width, -f.width]) * sample.yields) for f in sample.factors]
-        per_bin |= {(f.name, True) for f in sample.factors if len(f.width) > 1}
-        for source, change in own:
-            changes[source] = changes.get(source, 0.0) + change
+    changes, size = _changes(samples), sum(abs(sample.yields).sum() for sample in samples)
+    per_bin = {(f.name, True) for sample in samples for f in sample.factors if len(f.width) > 1}
     shifts = {}
     for (name, factor), sides in changes.items():
         if sides.any():
@@ -51,6 +44,29 @@ def envelope(shifts: Shifts) -> tuple[float, float]:
     """Each source's largest rise in quadrature, and likewise its largest fall."""
     rises, falls = ([pick(*pair, 0.0) for pair in shifts.values()] for pick in (max, min))
     return math.hypot(*rises), 0.0 - math.hypot(*falls)
+
+
+def in_bins(samples: Sequence[Sample], bins: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """The sum of these samples in each bin, with its stat, and the `envelope` of its rises and of its falls."""
+    total, stat, rise, fall = np.zeros((4, bins))
+    for sample in samples:
+        total += sample.yields
+        stat += sample.stat**2
+    for sides in _changes(samples).values():
+        rise += sides.max(axis=0, initial=0.0) ** 2
+        fall += sides.min(axis=0, initial=0.0) ** 2
+    return total, np.sqrt(stat), np.sqrt(rise), 0.0 - np.sqrt(fall)
+
+
+def _changes(samples: Sequence[Sample]) -> dict[tuple[str, bool], Floats]:
+    """change[side, bin] in events, by the name of the source and whether it is a factor."""
+    changes: dict[tuple[str, bool], Floats] = {}
+    for sample in samples:
+        own = [((name, False), change) for name, change in _systematics(sample)]
+        own += [((f.name, True), np.array([f.width, -f.width]) * sample.yields) for f in sample.factors]
+        for source, change in own:
+            changes[source] = changes.get(source, 0.0) + change
+    return changes
 
 
 def _systematics(sample: Sample) -> Iterator[tuple[str, Floats]]:

@@ -35,14 +35,14 @@ def _label(label: Label) -> str:
     pieces[::2] = [_escaped(re.sub(r"\\([#$%&_])", r"\1", text)) for text in pieces[::2]]
     for old, new in ("\\|", r"\Vert "), ("|", r"\vert "), ("<", r"\lt "), (">", r"\gt "):
         pieces[1::2] = [math.replace(old, new) for math in pieces[1::2]]
-    return _one_line(("".join(pieces) or _escaped(label.name)) + label.suffix)
+    return one_line(("".join(pieces) or _escaped(label.name)) + label.suffix)
 
 
 def _escaped(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", text)
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -56,9 +56,8 @@ def as_csv(tables: Sequence[Table], digits: int | None) -> str:
             for column, entry in zip(table.columns, entries, strict=True):
                 if entry is not None:
                     names = (column, label, Label("")) if table.subject is None else (table.subject, column, label)
-                    line = dict(
-                        zip(_FIELDS, (table.kind, *map(_guarded, names), *_numbers(entry, digits)), strict=True)
-                    )
+                    texts = (guarded(own.name + own.suffix) for own in names)
+                    line = dict(zip(_FIELDS, (table.kind, *texts, *_numbers(entry, digits)), strict=True))
                     if entry.errors:
                         line.update(
                             zip(_RUN_FIELDS, (*(f"{e:.2g}" for e in entry.errors), *map(str, table.run)), strict=True)
@@ -74,7 +73,7 @@ def _numbers(entry: Entry, digits: int | None) -> list[str]:
     ]
 
 
-def _guarded(label: Label) -> str:
+def guarded(text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
-    text = _one_line(label.name + label.suffix)
+    text = one_line(text)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
