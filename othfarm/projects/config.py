@@ -164,7 +164,7 @@ def _settings(table: Mapping[str, Any], known: Mapping[str, Any], folder: Path) 
             _text(value, name)
         if name == "scheduler":  # an address, or else a scheduler file
             found[name] = value if ":" in _text(value, name) else str(folder / value)
-        elif name == "plugin" or "PathLike" in str(known[name]):
+        elif "PathLike" in str(known[name]):
             paths = [_path(own, name, folder) for own in (value if isinstance(value, list) else [value])]
             found[name] = paths if isinstance(value, list) or name in ("files", "plugin") else paths[0]
     return found

@@ -6,7 +6,7 @@ from typing import Unpack, cast
 
 from othfarm.errors import InputError, nearest_first
 from othfarm.model import Model
-from othfarm.projects.replicas import replica_name
+from othfarm.projects.replicas import replica_name, widening
 from othfarm.projects.results import RankingResult
 from othfarm.projects.variants import has_stat, statistical_factors, uncertainties, without
 from othfarm.runs.options import Options
@@ -48,8 +48,9 @@ def rank(
         for variant, own in models.items()
         for n in range(_REPLICAS)
     }
-    description = {"layout": 1, "cl": parameters["cl"], "replicas": _REPLICAS, "entries": entries}
-    options["toys"] = -(-toys // _REPLICAS)
+    options["toys"] = size = -(-toys // _REPLICAS)
+    replicas = {"replicas": _REPLICAS, "widening": widening(model, size)}
+    description = {"layout": 1, "cl": parameters["cl"], **replicas, "entries": entries}
     return cast(RankingResult, execute_set("ranking", description, orders, options))
 
 

@@ -120,7 +120,7 @@ def bayesian(
 
 
 def called(curve: Curve, x: Floats, first: float, second: float) -> Floats:
-    return curve(x[None], np.array([[first]]), np.array([[second]]))[0]  # type: ignore[no-any-return]
+    return curve(x[None], np.array([[first]]), np.array([[second]]))[0]
 
 
 def _scale(background: Background, eta: Mapping[str, Floats], priors: Priors) -> Floats:

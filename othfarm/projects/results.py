@@ -52,6 +52,16 @@ class _Summarised(ResultSet):
 
         return summary(self)
 
+    @property
+    def _alike_warnings(self) -> list[tuple[str, dict[str, str]]]:
+        """Warnings about the toys that differ only in their figures: the first, and each run's own."""
+        found: dict[str, dict[str, str]] = {}
+        for name, result in self.items():
+            for warning in result.warnings:
+                key = warning if warning in result.model.warnings else re.sub(r"[0-9]+[.,][0-9.,]+", "#", warning)
+                found.setdefault(key, {})[name] = warning
+        return [(next(iter(own.values())), own) for own in found.values()]
+
 
 class CampaignResult(_Summarised):
     """The results of many signal points, by name. `command` is the verb that each point ran, such as "limit"."""
@@ -105,6 +115,14 @@ class CampaignResult(_Summarised):
             for target in dict.fromkeys(target for own in limits for target in own)
         }
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each warning once, after the names of the points that have it."""
+        return tuple(
+            f"{abridged(own)}: {first}{' (the figures are those of the first)' * (len(set(own.values())) > 1)}"
+            for first, own in self._alike_warnings
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         excluded = {
@@ -137,22 +155,22 @@ class RankingResult(_Summarised):
     @cached_property
     def nominal(self) -> Estimate:
         """The expected median limit with every uncertainty."""
-        return averaged(self._replicas("nominal"))
+        return averaged(self._replicas("nominal"), self.description.get("widening", 1.0))
 
     @cached_property
     def entries(self) -> tuple[RankingEntry, ...]:
         """The costliest first."""
-        nominal, found = self._replicas("nominal"), []
+        nominal, widening, found = self._replicas("nominal"), self.description.get("widening", 1.0), []
         for entry in self.description["entries"]:
             own = self._replicas(entry["variant"])
-            found.append(RankingEntry(entry["name"], entry["kind"], averaged(own), relative_gain(nominal, own)))
+            numbers = averaged(own, widening), relative_gain(nominal, own, widening)
+            found.append(RankingEntry(entry["name"], entry["kind"], *numbers))
         return tuple(sorted(found, key=lambda entry: (entry.cost.value is None, -(entry.cost.value or 0.0))))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Each warning of the replicas once, and which medians lie at a step."""
-        raised = [warning for result in self.values() for warning in result.warnings if "at a step" not in warning]
-        found = {re.sub(r"^in [0-9.]+% of toys", "", warning): warning for warning in raised}.values()
+        found = [warning for warning, _ in self._alike_warnings if "at a step" not in warning]
         variants = dict.fromkeys(["nominal", *(entry["variant"] for entry in self.description["entries"])])
         if stepped := [variant for variant in variants if step(self._replicas(variant))]:
             return (

@@ -8,7 +8,6 @@ from typing import Any, Unpack, cast
 import numpy as np
 from scipy import stats
 
-from othfarm import registry
 from othfarm.errors import InputError
 from othfarm.inference.bands import Target
 from othfarm.model import Channel, Model, Sample, Systematic
@@ -129,11 +128,11 @@ def _marginals(plan: _Plan, schemes: Schemes) -> None:
             )
 
     # Whatever their formulas, schemes must meet the model's numbers. Priors move a mean by up to stat² / nominal.
-    nominal, stat = 1e6, 1e4
+    nominal, stat = 10**6, 10**4
     own, centre = histogram(nominal, stat, None), Reference(nominal, stat**2 / nominal)
     plan.check("schemes", f"{schemes.constraint}, mean at 1% stat", run, "mean", centre, histogram=own)
     anchors = {-1: 1.1, 0: 1.0, 1: 1.3}
-    curve = registry.interpolation(schemes.interpolation).function
+    curve = schemes.find("interpolation", schemes.interpolation).function
     for eta, wanted in anchors.items():
         if not math.isfinite(value := float(references.called(curve, np.array([float(eta)]), 0.3, 0.1)[0])):
             raise InputError(f"interpolation {schemes.interpolation!r} gives {value} at eta = {eta}")
@@ -145,7 +144,7 @@ def _marginals(plan: _Plan, schemes: Schemes) -> None:
 
 def _bayesian(plan: _Plan, schemes: Schemes, toys: int) -> None:
     """The paper's two schemes are written out again for the reference. Any other is taken at its NumPy formula."""
-    interpolation, constraint = registry.interpolation(schemes.interpolation), registry.constraint(schemes.constraint)
+    interpolation, constraint = (schemes.find(kind, getattr(schemes, kind)) for kind in _PAPER)
     priors = Priors(
         references.expo if interpolation.name == "expo" else interpolation.function,
         references.normal if constraint.name == "normal" else constraint.function,

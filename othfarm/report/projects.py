@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import singledispatch
 
-from othfarm.inference.bands import Target, label
+from othfarm.inference.bands import Target, label, targets
 from othfarm.inference.results import Estimate
 from othfarm.inference.significance import PValue
 from othfarm.projects.exclusion import ExcludedRange
@@ -30,13 +30,13 @@ def _body(result: ResultSet) -> list[str]:
 @_body.register
 def _campaign(result: CampaignResult) -> list[str]:
     found = {point.name: point._estimates for point in result.points}
-    targets = [target for target in ("observed", -2, -1, 0, 1, 2) if any(target in own for own in found.values())]
+    columns = [target for target in targets(blind=False) if any(target in own for own in found.values())]
     names = [f"{axis.name} [{axis.unit}]" if axis.unit else axis.name for axis in result.axes]
-    rows: list[Sequence[object]] = [["point", *names, *(_heading(target) for target in targets)]]
+    rows: list[Sequence[object]] = [["point", *names, *(_heading(target) for target in columns)]]
     notes = []
     for point in result.points:
         own = found[point.name]
-        cells = [_cell(own.get(target)) for target in targets] if own else ["failed" if point.error else "unfinished"]
+        cells = [_cell(own.get(target)) for target in columns] if own else ["failed" if point.error else "unfinished"]
         rows.append([point.name, *(point.values.get(axis.name, "-") for axis in result.axes), *cells])
         notes += [f"{point.name} failed: {point.error}"] if point.error else []
         notes += [f"{point.name}, {label(target)}: {e.reason}" for target, e in own.items() if e.value is None]

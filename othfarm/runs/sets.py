@@ -157,7 +157,8 @@ def _request(order: Order, shared: Mapping[str, Any]) -> Request:
     own = {name: value for name, value in order.options.items() if value is not None}
     check_names(own, Options.__annotations__.keys() - OF_THE_SET)
     replaced = EFFORT if own.keys() & EFFORT else set()
-    return Request.of(order.kind, order.parameters, {**{n: v for n, v in shared.items() if n not in replaced}, **own})
+    options = {**{name: value for name, value in shared.items() if name not in replaced}, **own}
+    return Request.of(order.kind, order.parameters, options).on(order.model)
 
 
 def _reused(old: Record, model: Model, request: Request) -> Record | None:
