@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import othfarm
-from othfarm.cli import farm, inputs
+from othfarm.cli import farm, flags, inputs
 from othfarm.cli.flags import Declare
 from othfarm.cli.running import compile_notice, warn
-from othfarm.errors import InputError
+from othfarm.errors import InputError, OthfarmWarning
 
 
 def declare(command: Declare) -> None:
     summary = "draw a run file, a model, or a campaign's config, which is run first; with no file, the schemes"
-    add = command("plot", _plot, summary, inputs.flags, farm.farm, _choices)
+    add = command("plot", _plot, summary, inputs.flags, flags.plugin, farm.farm, _choices)
     add("-o", "--output", metavar="PATH", help="a folder, or a file for the main picture (default: NAME-plots)")
     add("--to", metavar="NAME", help="pdf, png or svg (default: as the file's name says, else pdf)")
 
     summary = "a run file, a model or a campaign's config as CSV, ROOT histograms or a HEPData submission"
-    add = command("export", _export, summary, inputs.flags, farm.farm, _choices)
+    add = command("export", _export, summary, inputs.flags, flags.plugin, farm.farm, _choices)
     add("-o", "--output", required=True, metavar="PATH", help="a .csv, .root or .zip (HEPData) file, or a folder")
     add("--to", metavar="NAME", help="for a folder: csv or hepdata")
 
@@ -40,9 +40,11 @@ def _plot(**given: Any) -> int:
         _refuse(given, "a model or a config")
     subject = _subject(files, given) if files else None
     with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OthfarmWarning)
         print(*save(subject, output, **options), sep="\n")
     warn(list(dict.fromkeys(str(warning.message) for warning in caught)))
-    return _ending(subject)
+    _warn_of_absent(subject)
+    return 0
 
 
 def _export(output: str, **given: Any) -> int:
@@ -54,7 +56,8 @@ def _export(output: str, **given: Any) -> int:
         raise InputError("give a run file, a model or a campaign's config")
     subject = _subject(files, given)
     print(*othfarm.export(subject, output, **options), sep="\n")
-    return _ending(subject)
+    _warn_of_absent(subject)
+    return 0
 
 
 def _files(given: dict[str, Any]) -> list[str]:
@@ -86,14 +89,13 @@ def _subject(files: list[str], given: dict[str, Any]) -> Any:
 
 
 def _refuse(given: dict[str, Any], what: str) -> None:
-    if flags := [f"--{name.replace('_', '-')}" for name in given if name != "progress"]:
-        raise InputError(f"{flags[0]} applies only to {what}")
+    if extra := [f"--{name.replace('_', '-')}" for name in given if name != "progress"]:
+        raise InputError(f"{extra[0]} applies only to {what}")
 
 
-def _ending(source: Any) -> int:
+def _warn_of_absent(source: Any) -> None:
     """What was written lacks these runs."""
     subject = getattr(source, "subject", None)
     warn([f"{name} failed: {error}" for name, error in getattr(subject, "errors", {}).items()])
     if unfinished := len(getattr(subject, "unfinished", ())):
         warn([f"{unfinished} of the runs are unfinished; continue with `othfarm resume`"])
-    return 0

@@ -1,5 +1,6 @@
 """Where a campaign excludes its signal, along one parameter or in the plane of two."""
 
+import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,20 +75,18 @@ def exclusion(result: Any, *, ax: Axes | None = None) -> Axes:
     canvas.log_axis(ax, "y")
     canvas.headroom(ax, 0.22)
 
-    lines = [_heading(result)] if result.title else []
+    lines = _heading(result, 45)
     sides: list[tuple[Target, str, str]] = [("observed", "Observed", "-"), (0, "Expected", "--")]
     for target, name, style in sides:
         if np.isfinite(values(found.numbers[target])).any():
             scaled = [_over(own, found.bound) for own in found.numbers[target]]
             ranges = excluded_ranges(dict(zip(x.tolist(), scaled, strict=True)))
             lines.append(f"{name}: {_excluded(ranges, axis, x[-1] - x[0])}")
-            for end in [r.low for r in ranges if r.low_error is not None] + [
-                r.high for r in ranges if r.high_error is not None
-            ]:
+            ends = [pair for r in ranges for pair in ((r.low, r.low_error), (r.high, r.high_error))]
+            for end in [place for place, error in ends if error is not None]:
                 height = found.bound * np.exp(np.interp(end, x, np.log(theory)))
                 ax.vlines(end, ax.get_ylim()[0], height, color=GREY, linestyle=style, linewidth=1)
-    ax.set_ylim(ax.get_ylim())
-    ax.text(0.03, 0.965, "\n".join(lines), transform=ax.transAxes, va="top", size="small", linespacing=1.5)
+    ax.text(0.05, 0.955, "\n".join(lines), transform=ax.transAxes, va="top", size="small", linespacing=1.5)
     legend(ax, loc="upper right")
     _note(ax, result, found)
     return ax
@@ -108,7 +107,7 @@ def contours(result: Any, *, ax: Axes | None = None) -> Axes:
     def surface(target: Target) -> Any:
         known = np.isfinite(logs[target])
         if not (whole := known[triangles].all(axis=1)).any():
-            return np.ma.masked_all(mesh[0].shape)
+            return np.ma.masked_invalid(np.full(mesh[0].shape, np.nan))
         return LinearTriInterpolator(Triangulation(x, y, triangles, ~whole), np.where(known, logs[target], 0))(*mesh)
 
     for z, colour in BAND_COLOURS.items():
@@ -134,7 +133,7 @@ def contours(result: Any, *, ax: Axes | None = None) -> Axes:
     ax.margins(0.03)
     canvas.headroom(ax, 0.27)
     ax.set(xlabel=_label(found.axes[0]), ylabel=_label(found.axes[1]))
-    title = ", ".join(filter(None, [_heading(result), level(found.cl)]))
+    title = ", ".join(filter(None, ["\n".join(_heading(result, 65)), level(found.cl)]))
     legend(ax, loc="upper left", ncols=3, columnspacing=1.2, title=title, alignment="left", title_fontsize="small")
     _note(ax, result, found)
     return ax
@@ -173,8 +172,11 @@ def _label(axis: Axis) -> str:
     return text(axis.name, axis.label) + (f" [{text(axis.unit, axis.unit)}]" if axis.unit else "")
 
 
-def _heading(result: CampaignResult) -> str:
-    return text(result.title, result.title)
+def _heading(result: CampaignResult, width: int) -> list[str]:
+    """The lines of the title. One with LaTeX is not broken."""
+    return [
+        text(line, line) for line in ([result.title] if "$" in result.title else textwrap.wrap(result.title, width))
+    ]
 
 
 def _note(ax: Axes, result: CampaignResult, found: Plane) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -76,12 +76,10 @@ def gaps(estimates: Sequence[Estimate | None]) -> str:
 
 def curves(ax: Axes, x: Floats, observed: Floats, expected: Mapping[int, Floats], errors: Floats | None = None) -> None:
     """The observed curve over the median and its two bands. A value with no neighbour gets a bar or a dash."""
-    for z, colour in BAND_COLOURS.items():
-        low, high = expected[-z], expected[z]
-        if np.isfinite(low + high).any():
-            ax.fill_between(x, low, high, color=colour, linewidth=0, label=rf"Expected $\pm{z}\sigma$")
-            alone = _alone(low + high)
-            ax.vlines(x[alone], low[alone], high[alone], color=colour, linewidth=8, zorder=1)
+    for low, high, style in strips(expected):
+        ax.fill_between(x, low, high, linewidth=0, **style)
+        if (alone := _alone(low + high)).any():
+            ax.vlines(x[alone], low[alone], high[alone], color=style["color"], linewidth=8, zorder=1)
     if np.isfinite(expected[0]).any():
         ax.plot(x, expected[0], "k--", label="Expected median")
         ax.plot(x[_alone(expected[0])], expected[0][_alone(expected[0])], "k_", markersize=8)
@@ -89,6 +87,16 @@ def curves(ax: Axes, x: Floats, observed: Floats, expected: Mapping[int, Floats]
         ax.plot(x, observed, "ko-", markersize=4, label="Observed")
         if errors is not None:
             ax.vlines(x, np.maximum(observed - errors, observed / 10), observed + errors, color="k", linewidth=1)
+
+
+def strips(expected: Mapping[int, Floats]) -> Iterator[tuple[Floats, Floats, dict[str, Any]]]:
+    """The two ends and the style of each band. A band that lacks an end somewhere also comes in its halves."""
+    for z, colour in BAND_COLOURS.items():
+        whole, label = np.isfinite(expected[-z] + expected[z]).all(), rf"Expected $\pm{z}\sigma$"
+        for low, high in [(-z, z)] if whole else [(-z, z), (-z, 1 - z), (z - 1, z)]:
+            if np.isfinite(expected[low] + expected[high]).any():
+                yield expected[low], expected[high], {"color": colour, "label": label}
+                label = "_"
 
 
 def _alone(y: Floats) -> Any:

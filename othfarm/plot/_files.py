@@ -34,6 +34,12 @@ _STYLE = {
     "font.size": 14,
     "font.family": ["TeX Gyre Heros", "DejaVu Sans"],
     "mathtext.fontset": "dejavusans",
+    "mathtext.default": matplotlib.rcParamsDefault["mathtext.default"],
+    "axes.autolimit_mode": "data",
+    "axes.xmargin": 0.03,
+    "axes.ymargin": 0.04,
+    "figure.constrained_layout.h_pad": 0.1,
+    "figure.constrained_layout.w_pad": 0.12,
     "axes.labelsize": "medium",
     "xtick.labelsize": "medium",
     "ytick.labelsize": "medium",
@@ -139,7 +145,7 @@ def _of_set(result: ResultSet) -> dict[str, _Picture]:
 
 
 def _rendered(picture: _Picture, form: str) -> bytes:
-    height = _HEIGHT if picture.rows is None else min(2.0 + 0.28 * picture.rows, 200.0)
+    height = _HEIGHT if picture.rows is None else min(2.3 + 0.28 * picture.rows, 200.0)
     figure = Figure((_WIDTH, height), layout="constrained")
     if picture.panel is None:
         picture.draw(ax=figure.subplots())

@@ -35,7 +35,7 @@ def scan(result: Any, *, ax: Axes | None = None) -> Axes:
     canvas.headroom(ax, 0.17)
     legend(ax, loc="upper right", ncols=2)
     if lines:
-        ax.text(0.03, 0.97, "\n".join([level(result.cl), *lines]), transform=ax.transAxes, va="top", size="small")
+        ax.text(0.05, 0.96, "\n".join([level(result.cl), *lines]), transform=ax.transAxes, va="top", size="small")
     missing = gaps([*observed, *(own for band in expected.values() for own in band)])
     note(ax, "blind" * result.model.blind, missing and "curves and bands stop where CLs is too small for these toys")
     return ax
@@ -73,12 +73,12 @@ def bands(result: Any, *, ax: Axes | None = None) -> Axes:
     first, ax, y = next(iter(runs.values())), axes(ax), np.arange(len(runs))
     numbers, positive = [estimates(own) for own in runs.values()], not isinstance(first, SignificanceResult)
     band = {z: values([own.get(z) for own in numbers]) for z in BANDS}
+    for low, high, style in canvas.strips(band):
+        there = np.isfinite(low + high)
+        ax.barh(y[there], (high - low)[there], 0.7, low[there], **style)
     for z, colour in BAND_COLOURS.items():
-        if (there := np.isfinite(width := band[z] - band[-z])).any():
-            label = rf"Expected $\pm{z}\sigma$"
-            ax.barh(y[there], width[there], 0.7, band[-z][there], color=colour, label=label)
         ends = np.concatenate([band[-z], band[z]])
-        lone = np.isfinite(ends) & ~np.tile(width > 0, 2)
+        lone = np.isfinite(ends) & ~np.tile(band[z] > band[-z], 2)
         ax.vlines(ends[lone], np.tile(y, 2)[lone] - 0.35, np.tile(y, 2)[lone] + 0.35, color=colour, linewidth=4)
     if np.isfinite(band[0]).any():
         ax.vlines(band[0], y - 0.35, y + 0.35, color="k", linestyle="--", label="Expected median")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from numbers import Real
 from typing import Any
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 
 from othfarm._types import Floats
 from othfarm.builtin import imported
-from othfarm.errors import InputError
+from othfarm.errors import InputError, OthfarmWarning
 from othfarm.plot._canvas import COLOURS, GREY, axes, legend, text
 from othfarm.registry.lookup import catalogue, offer
 from othfarm.registry.names import configured
@@ -65,11 +66,16 @@ def constraints(
 def _entries(kind: str, names: Names, plugin: Any) -> list[tuple[str, Any]]:
     """The schemes that only imported models use are drawn on request."""
     known = catalogue(plugin)
-    if names is None:
-        hidden = {own.name for own in (*imported.INTERPOLATIONS, *imported.CONSTRAINTS)}
-        return [(own.entry.name, own.entry) for own in known if own.entry.kind == kind and own.entry.name not in hidden]
-    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    return [(name, configured(offer(kind, name, known).entry, name)) for name in listed]
+    if names is not None:
+        listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        return [(name, configured(offer(kind, name, known).entry, name)) for name in listed]
+    found, hidden = [], {own.name for own in imported.INTERPOLATIONS} | {own.name for own in imported.CONSTRAINTS}
+    for entry in [own.entry for own in known if own.entry.kind == kind and own.entry.name not in hidden]:
+        try:
+            found.append((entry.name, configured(entry, entry.name)))
+        except InputError as error:  # it has a parameter without a default
+            warnings.warn(f"not drawn: {error}", OthfarmWarning, stacklevel=3)
+    return found
 
 
 def _curve(name: str, function: Any, x: Floats, first: float, second: float) -> Floats:

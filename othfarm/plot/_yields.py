@@ -13,7 +13,7 @@ from othfarm.errors import InputError, nearest_first
 from othfarm.model import Channel
 from othfarm.plot._canvas import COLOURS, GREY, RED, axes, headroom, legend, note, text
 from othfarm.report.sources import model_of, own_edges
-from othfarm.report.tables.shifts import in_bins
+from othfarm.report.tables.shifts import in_bins, nominal
 
 _HATCH: dict[str, Any] = {"fill": True, "facecolor": "none", "edgecolor": "#404040", "hatch": "////", "linewidth": 0}
 _MOST_NAMES = 40
@@ -47,7 +47,7 @@ def yields(model: Any, channel: str | None = None, *, ax: Axes | None = None) ->
         ax.stairs(bins.total, bins.edges, baseline=None, color="k", label="Total background")
     if (bins.high > bins.low).any():
         ax.stairs(bins.high, bins.edges, baseline=bins.low, label="Uncertainty", **_HATCH)
-    signal = np.concatenate([sum((s.yields for s in c.signal), np.zeros(c.bins)) for c in bins.channels])
+    signal = np.concatenate([sum(map(nominal, c.signal), np.zeros(c.bins)) for c in bins.channels])
     if signal.any():
         style = {"color": RED, "linestyle": "--", "linewidth": 2, "label": r"Signal, $\mu$ = 1"}
         mplhep.histplot(signal, bins.edges, ax=ax, yerr=False, edges=False, flow="none", **style)
@@ -87,8 +87,8 @@ def _bins(source: Any, name: str | None) -> _Bins:
     if not (channels := tuple(c for c in model.channels if name in (None, c.name))):
         raise InputError(f"no channel {name!r}; there are {nearest_first(str(name), (c.name for c in model.channels))}")
     total, stat, rise, fall = np.concatenate([in_bins(c.backgrounds, c.bins) for c in channels], axis=1)
-    edges = own_edges(channels[0]) if len(channels) == 1 else None
-    edges = np.arange(len(total) + 1) + 0.5 if edges is None else edges
+    own = own_edges(channels[0]) if len(channels) == 1 else None
+    edges: Floats = np.arange(0.5, len(total) + 1, dtype=np.float64) if own is None else own
     data = None if model.blind else np.concatenate([c.data for c in channels if c.data is not None])
     return _Bins(channels, edges, total, total - np.hypot(stat, fall), total + np.hypot(stat, rise), data)
 
@@ -96,10 +96,11 @@ def _bins(source: Any, name: str | None) -> _Bins:
 def _stack(bins: _Bins) -> list[tuple[str, Floats]]:
     """Backgrounds by name, smallest first. The smallest are joined if there are more than colours."""
     named: dict[str, Floats] = defaultdict(lambda: np.zeros(len(bins.total)))
-    latex, start = {}, 0
+    latex: dict[str, str | None] = {}
+    start = 0
     for channel in bins.channels:
         for sample in channel.backgrounds:
-            named[sample.name][start : start + channel.bins] += sample.yields
+            named[sample.name][start : start + channel.bins] += nominal(sample)
             latex[sample.name] = sample.latex or latex.get(sample.name)
         start += channel.bins
     stack = sorted(((text(name, latex[name]), own) for name, own in named.items()), key=lambda pair: pair[1].sum())

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from othfarm.errors import RunError
-from othfarm.report.tables.shifts import envelope, in_events, in_percent
+from othfarm.report.tables.shifts import envelope, in_events, in_percent, nominal
 from othfarm.toys.quantities import TOTAL_BACKGROUND, TOTAL_SIGNAL, name_parts
 from othfarm.toys.regions import Region
 
@@ -54,7 +54,8 @@ _Cell = Callable[[int, Sequence[int], str], Entry]
 def input_yields(regions: Sequence[Region]) -> Table:
     def cell(n: int, members: Sequence[int], total: str) -> Entry:
         samples = [regions[n].cut(regions[n].channel.samples[k]) for k in members]
-        value, stat = math.fsum(y for s in samples for y in s.yields), math.hypot(*(e for s in samples for e in s.stat))
+        value = math.fsum(y for s in samples for y in nominal(s))
+        stat = math.hypot(*(e for s in samples for e in s.stat))
         return Entry(value, stat, *envelope(in_events(samples)))
 
     caption = (
@@ -90,7 +91,11 @@ def systematics(region: Region, dictionary: Mapping[str, str]) -> Table:
     channel = region.channel
     signal = [Label(s.name, s.latex) if s.latex or len(channel.signal) > 1 else Label("Signal") for s in channel.signal]
     columns = [*(Label(s.name, s.latex) for s in channel.backgrounds), *signal]
-    shifts = [in_percent(region.cut(s)) for s in (*channel.backgrounds, *channel.signal)]
+    shifts = []
+    for n, sample in enumerate(map(region.cut, (*channel.backgrounds, *channel.signal))):
+        if (percent := in_percent(sample)) is None:
+            columns[n] = columns[n]._replace(suffix=" (in events)")
+        shifts.append(in_events([sample]) if percent is None else percent)
     rows: list[Row] = [
         (
             Label(source, dictionary.get(source)),

@@ -17,6 +17,12 @@ _FACTOR = " (factor)"
 _NOISE = 1e-12  # what rounding leaves of changes that cancel
 
 
+def nominal(sample: Sample) -> Floats:
+    """The yields with every nuisance parameter at 0. A template's negative bins are floored even there."""
+    floored = sample._template and any((own.yields < 0).any() for own in (sample, *sample._outside))
+    return _morphed(sample, None)[0] if floored else sample.yields
+
+
 def in_events(samples: Sequence[Sample]) -> Shifts:
     """Of the sum of these samples. A source moves all of them together, and all bins unless it is drawn per bin."""
     changes, size = _changes(samples), sum(abs(sample.yields).sum() for sample in samples)
@@ -31,13 +37,14 @@ def in_events(samples: Sequence[Sample]) -> Shifts:
     return shifts
 
 
-def in_percent(sample: Sample) -> Shifts:
-    """Without a nominal yield, the changes are those of what the stat draws."""
+def in_percent(sample: Sample) -> Shifts | None:
+    """Without a nominal yield, the changes are those of what the stat draws. None if they are changes of 0 events."""
     if not sample.yields.any() and not sample._template:
         sample = altered(sample, yields=sample.stat)
-    if not (total := math.fsum(sample.yields)):
-        return {}
-    return {name: (100 * up / total, 100 * down / total) for name, (up, down) in in_events([sample]).items()}
+    shifts, total = in_events([sample]), math.fsum(nominal(sample))
+    if abs(total) <= _NOISE * abs(sample.yields).sum():
+        return None if shifts else {}
+    return {name: (100 * up / total, 100 * down / total) for name, (up, down) in shifts.items()}
 
 
 def envelope(shifts: Shifts) -> tuple[float, float]:
@@ -50,7 +57,7 @@ def in_bins(samples: Sequence[Sample], bins: int) -> tuple[Floats, Floats, Float
     """The sum of these samples in each bin, with its stat, and the `envelope` of its rises and of its falls."""
     total, stat, rise, fall = np.zeros((4, bins))
     for sample in samples:
-        total += sample.yields
+        total += nominal(sample)
         stat += sample.stat**2
     for sides in _changes(samples).values():
         rise += sides.max(axis=0, initial=0.0) ** 2
@@ -63,7 +70,7 @@ def _changes(samples: Sequence[Sample]) -> dict[tuple[str, bool], Floats]:
     changes: dict[tuple[str, bool], Floats] = {}
     for sample in samples:
         own = [((name, False), change) for name, change in _systematics(sample)]
-        own += [((f.name, True), np.array([f.width, -f.width]) * sample.yields) for f in sample.factors]
+        own += [((f.name, True), np.array([f.width, -f.width]) * nominal(sample)) for f in sample.factors]
         for source, change in own:
             changes[source] = changes.get(source, 0.0) + change
     return changes
@@ -74,25 +81,27 @@ def _systematics(sample: Sample) -> Iterator[tuple[str, Floats]]:
     named: dict[str, list[Systematic]] = defaultdict(list)
     for systematic in sample.systematics:
         named[systematic.name].append(systematic)
+    yields = nominal(sample)
     for name, alike in named.items():
-        change = _morphed(sample, alike)
-        if sample._template == "normalised" and any(s.interpolation in MORPHS for s in alike):
-            rest = [(own, _morphed(own, [s for s in own.systematics if s.name == name])) for own in sample._outside]
-            total = sum(own.yields.sum() for own in (sample, *sample._outside))
-            varied = total + sum(x.sum(axis=1, keepdims=True) for x in (change, *(x for _, x in rest)))
-            change = (sample.yields + change) * total / np.where(varied, varied, total or 1.0) - sample.yields
+        morphs = any(s.interpolation in MORPHS for s in alike)
+        change = _morphed(sample, name) - yields if morphs else np.zeros((2, len(yields)))
         for s in alike:
             if s.interpolation not in MORPHS:
-                change = change + _change(s, sample.yields + change)
+                change = change + _change(s, yields + change)
         yield name, change
 
 
-def _morphed(sample: Sample, systematics: list[Systematic]) -> Floats:
-    change = np.zeros((2, len(sample.yields)))
-    for s in systematics:
-        if s.interpolation in MORPHS:
-            change += _change(s, sample.yields)
-    return np.maximum(change, -np.maximum(sample.yields, 0.0)) if sample._template else change
+def _morphed(sample: Sample, name: str | None) -> Floats:
+    """yields[side, bin] with the morphs of this name, and then a template's floor and normalisation."""
+    parts, shapes = (sample, *sample._outside), []
+    for own in parts:
+        morphs = [s for s in own.systematics if s.name == name and s.interpolation in MORPHS]
+        shape = sum((_change(s, own.yields) for s in morphs), np.tile(own.yields, (2, 1)))
+        shapes.append(np.maximum(shape, 0.0) if sample._template else shape)
+    if sample._template != "normalised":
+        return shapes[0]
+    total, varied = np.concatenate([own.yields for own in parts]).sum(), np.hstack(shapes).sum(axis=1, keepdims=True)
+    return shapes[0] * (total / np.where(varied, varied, total or 1.0))
 
 
 def _change(systematic: Systematic, yields: Floats) -> Floats:
