@@ -1,6 +1,6 @@
 """The built-in plugin. It reaches the registry through the same hooks as any other."""
 
-from othfarm.builtin import imported
+from othfarm.builtin import imported, standard_engines
 from othfarm.builtin.constraints import CONSTRAINTS
 from othfarm.builtin.engines import ENGINES
 from othfarm.builtin.interpolations import INTERPOLATIONS
@@ -19,4 +19,4 @@ def othfarm_constraints() -> tuple[Constraint, ...]:
 
 @hookimpl
 def othfarm_engines() -> tuple[Engine, ...]:
-    return ENGINES
+    return ENGINES + standard_engines.ENGINES

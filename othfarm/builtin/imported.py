@@ -19,9 +19,9 @@ def _joined(eta: Floats, high: Floats, low: Floats, knee: float) -> Floats:
     return eta * ((high - low) + (high + low) * x * (15 + x * x * (3 * x * x - 10)) / 8) / 2
 
 
-def histosys(eta: Floats, up: Floats, down: Floats, knee: float = 1.0) -> Floats:
+def histosys(eta: Floats, up: Floats, down: Floats, _knee: float = 1.0) -> Floats:
     """HistFactory's code 4p and Combine's `shape`: linear outside the knee, and not floored."""
-    return 1 + _joined(eta, up, down, knee)
+    return 1 + _joined(eta, up, down, _knee)
 
 
 def normsys(eta: Floats, up: Floats, down: Floats) -> Floats:
@@ -30,9 +30,9 @@ def normsys(eta: Floats, up: Floats, down: Floats) -> Floats:
     return np.where(np.abs(eta) < 1, inside, polyexpo(eta, up, down))
 
 
-def shape_n(eta: Floats, up: Floats, down: Floats, knee: float = 1.0) -> Floats:
+def shape_n(eta: Floats, up: Floats, down: Floats, _knee: float = 1.0) -> Floats:
     """`histosys` in the logarithm of the yield."""
-    return np.exp(_joined(eta, _positive_log(up), _positive_log(down), knee))
+    return np.exp(_joined(eta, _positive_log(up), _positive_log(down), _knee))
 
 
 def ln_n(eta: Floats, up: Floats, down: Floats) -> Floats:
@@ -61,20 +61,20 @@ def _stretched(accumulate: Accumulate, knee: float, eta: Floats, scale: Floats) 
 
 
 def _morph(name: str, terms: Terms, sides: Sequence[Floats], knee: float) -> Accumulate:
-    accumulate = kernels.Accumulator(name, terms, [knee * side for side in sides])
+    accumulate = kernels.accumulator(name, terms, [knee * side for side in sides])
     return accumulate if knee == 1 else partial(_stretched, accumulate, knee)
 
 
-def _compiled_histosys(terms: Terms, knee: float = 1.0) -> Accumulate:
-    return _morph("histosys", terms, [terms.up, terms.down], knee)
+def _compiled_histosys(terms: Terms, _knee: float = 1.0) -> Accumulate:
+    return _morph("histosys", terms, [terms.up, terms.down], _knee)
 
 
-def _compiled_shape_n(terms: Terms, knee: float = 1.0) -> Accumulate:
-    return _morph("shapeN", terms, [_positive_log(terms.up), _positive_log(terms.down)], knee)
+def _compiled_shape_n(terms: Terms, _knee: float = 1.0) -> Accumulate:
+    return _morph("shapeN", terms, [_positive_log(terms.up), _positive_log(terms.down)], _knee)
 
 
 def _compiled_logarithmic(name: str, terms: Terms) -> Accumulate:
-    return kernels.Accumulator(name, terms, [_positive_log(terms.up), _positive_log(terms.down)])
+    return kernels.accumulator(name, terms, [_positive_log(terms.up), _positive_log(terms.down)])
 
 
 def _draw_untruncated(nominal: Floats, stat: Floats, values: Floats) -> None:

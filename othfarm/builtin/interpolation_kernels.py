@@ -15,7 +15,7 @@ from othfarm.numerics import single
 from othfarm.numerics.elementary import exp, fma, from_bits, like, log1p, to_bits
 from othfarm.numerics.jit import TILE, inlined, kernel
 from othfarm.numerics.normal import tail
-from othfarm.registry import Terms
+from othfarm.registry import Accumulate, Terms
 
 Pair = tuple[float, float]
 
@@ -124,10 +124,11 @@ def _mild_mclimit(p: float, q: float, c: Floats) -> float:
     return fma(fall * fall, single.exp_remainder(fall), change)
 
 
-def _kernel(
-    name: str, basis: Callable[[float], Pair], term: Callable[[float, float, Floats], Pair], additive: bool
+def build(
+    name: str, basis: Callable[[float], Pair], term: Callable[[float, float, Floats], Pair], additive: bool, short: bool
 ) -> Callable[..., None]:
-    exponential = single.exp if name in _SINGLE else exp
+    """The kernel of a built-in or a plugin. `short` stands for single precision."""
+    exponential = single.exp if short else exp
     shortcut = additive and name == "mclimit"
 
     def accumulate(
@@ -178,7 +179,7 @@ _SINGLE = ("linear", "expo", "polyexpo", "mclimit")
 """These work in single precision. Those of other programs match their yields to double precision."""
 
 _KERNELS = {
-    (name, additive): _kernel(name, basis, term, additive)
+    (name, additive): build(name, basis, term, additive, name in _SINGLE)
     for name, basis, term in (
         ("linear", _sides, _linear),
         ("expo", _sides, _expo),
@@ -194,14 +195,12 @@ _KERNELS = {
 }
 
 
-class Accumulator:
-    """A kernel bound to its terms. It holds the kernel by name, so that workers use their own cached copy."""
+def accumulator(name: str, terms: Terms, coefficients: Sequence[Floats]) -> Accumulate:
+    return bound(_KERNELS[name, terms.additive], name in _SINGLE, terms, coefficients)
 
-    def __init__(self, name: str, terms: Terms, coefficients: Sequence[Floats]) -> None:
-        cells, starts = np.unique(terms.cell, return_index=True)
-        self._key = name, terms.additive
-        table = np.column_stack(coefficients).astype(np.float32 if name in _SINGLE else np.float64)
-        self._tables = cells, np.append(starts, len(terms.cell)), terms.parameter, table
 
-    def __call__(self, eta: Floats, scale: Floats) -> None:
-        _KERNELS[self._key](eta, scale, *self._tables)
+def bound(built: Callable[..., None], short: bool, terms: Terms, coefficients: Sequence[Floats]) -> Accumulate:
+    cells, starts = np.unique(terms.cell, return_index=True)
+    table = np.column_stack(coefficients).astype(np.float32 if short else np.float64)
+    tables = cells, np.append(starts, len(terms.cell)), terms.parameter, table
+    return lambda eta, scale: built(eta, scale, *tables)

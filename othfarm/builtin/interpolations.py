@@ -57,22 +57,22 @@ def _polynomial(up: Floats, down: Floats) -> list[Floats]:
 
 
 def _compiled_linear(terms: Terms) -> Accumulate:
-    return kernels.Accumulator("linear", terms, [terms.up, terms.down])
+    return kernels.accumulator("linear", terms, [terms.up, terms.down])
 
 
 def _compiled_expo(terms: Terms) -> Accumulate:
     sides = terms.up, terms.down
-    return kernels.Accumulator("expo", terms, [*map(_log_factor, sides), *(np.where(x > -1, 0.0, x) for x in sides)])
+    return kernels.accumulator("expo", terms, [*map(_log_factor, sides), *(np.where(x > -1, 0.0, x) for x in sides)])
 
 
 def _compiled_polyexpo(terms: Terms, kernel: str = "polyexpo") -> Accumulate:
     sides = terms.up, terms.down
     alive = (np.where(x > -1, 1.0, 0.0) for x in sides)
-    return kernels.Accumulator(kernel, terms, [*map(_log_factor, sides), *alive, *_polynomial(*sides)])
+    return kernels.accumulator(kernel, terms, [*map(_log_factor, sides), *alive, *_polynomial(*sides)])
 
 
 def _compiled_mclimit(terms: Terms) -> Accumulate:
-    return kernels.Accumulator("mclimit", terms, [terms.up, terms.down])
+    return kernels.accumulator("mclimit", terms, [terms.up, terms.down])
 
 
 INTERPOLATIONS = (

@@ -17,7 +17,7 @@ class Declare(Protocol):
 def schemes(own: argparse.ArgumentParser) -> None:
     add = own.add_argument_group("method").add_argument
     choices = {
-        "interpolation": "polyexpo, linear, expo or mclimit",
+        "interpolation": "polyexpo, linear, expo or mclimit; `othfarm plugins` lists all",
         "constraint": "lognormal, normal, gamma-uniform, gamma-jeffreys or gamma-hyperbolic",
         "combination": "auto, additive or multiplicative",
         "engine": "the random engine, such as pcg64, philox or mt19937",
@@ -25,6 +25,11 @@ def schemes(own: argparse.ArgumentParser) -> None:
     for name, text in choices.items():
         add(f"--{name}", metavar="NAME", help=f"{text} (default: {DEFAULTS[name]})")
     add("--eta-cut", type=float, metavar="X", help="truncate each nuisance parameter at +-X (default: no cut)")
+    plugin(own)
+
+
+def plugin(own: argparse.ArgumentParser) -> None:
+    own.add_argument("--plugin", action="append", metavar="FILE.py", help="a file of plugins; may be repeated")
 
 
 def effort(own: argparse.ArgumentParser) -> None:
@@ -37,6 +42,8 @@ def effort(own: argparse.ArgumentParser) -> None:
 
 def json(own: argparse.ArgumentParser) -> None:
     own.add_argument("--json", action="store_true", help="print one JSON object")
+    if own.prog.split()[-1] in ("resume", "verify", "merge"):  # they draw toys, but take their method from a file
+        plugin(own)
 
 
 def level(own: argparse.ArgumentParser) -> None:

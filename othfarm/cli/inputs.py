@@ -30,6 +30,8 @@ def flags(own: argparse.ArgumentParser) -> None:
     add("--blind", action="store_true", help="ignore the observed counts")
     add("--fix", action="append", metavar="NAME[=VALUE]", help="set a free factor, or hold a parameter or group")
     add("--prior", action="append", metavar="NAME=VALUE,WIDTH[,CONSTRAINT]", help="give a free factor a prior")
+    add("--interpolation-for", action="append", metavar="SYSTEMATIC=NAME", help="the scheme of some systematics")
+    add("--constraint-for", action="append", metavar="SAMPLE=NAME", help="the constraint of some samples")
     add("--mass", metavar="X", help="what $MASS stands for in a datacard")
     add("--measurement", metavar="NAME", help="the workspace's measurement (default: the first)")
     add("--patchset", metavar="FILE", help="signal patches for the workspace")
@@ -50,6 +52,16 @@ def options(given: dict[str, Any]) -> dict[str, Any]:
     for name, convert in ("data", _counts), ("fix", _fix), ("prior", _prior):
         if name in found:
             found[name] = convert(found[name])
+    for name in found.keys() & {"interpolation_for", "constraint_for"}:
+        found[name] = _choices(found[name], name.replace("_", "-"))
+    return found
+
+
+def _choices(texts: list[str], flag: str) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    found = {part.strip(): name.strip() for part, _, name in pairs}
+    if len(found) < len(pairs) or not all(found.values()):
+        raise InputError(f"--{flag} takes PART=NAME, once for each part")
     return found
 
 

@@ -3,11 +3,11 @@
 import pickle
 import threading
 import time
-from dataclasses import asdict
 
 from othfarm._types import Ints
 from othfarm._version import __version__
 from othfarm.farm.dispatch import MOST_RUNS
+from othfarm.registry import pins
 from othfarm.toys.job import Job
 from othfarm.toys.kinds import job_type
 from othfarm.toys.sampler import STREAM_VERSION, Sampler
@@ -23,7 +23,8 @@ _lock = threading.Lock()
 
 def setup(sampler: Sampler) -> bytes:
     """What a worker must have, or be given, before it can draw these toys. `check` takes it in."""
-    return pickle.dumps({"schemes": asdict(sampler.schemes)})
+    parcels = [pins.packed(own) for own in sampler.schemes.plugins]
+    return pickle.dumps({"schemes": sampler.schemes.to_document(), "parcels": parcels})
 
 
 def recipe(job: Job) -> bytes:
@@ -60,7 +61,13 @@ def _require(stream: int) -> None:
 
 
 def _set_up(setup: bytes) -> Schemes:
-    return Schemes.named(**pickle.loads(setup)["schemes"])
+    given = pickle.loads(setup)
+    schemes = Schemes.from_document(given["schemes"])
+    for own, parcel in zip(schemes.plugins, given["parcels"], strict=True):
+        pins.unpack(own, parcel)
+    for kind in "interpolation", "constraint", "engine":
+        schemes.find(kind, getattr(schemes, kind))
+    return schemes
 
 
 def _job(recipe: bytes) -> Job:

@@ -4,7 +4,7 @@ import gc
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -41,6 +41,8 @@ class ReadOptions(TypedDict, total=False):
     blind: bool
     fix: Fix | None
     prior: Prior | None
+    interpolation_for: Mapping[str, str] | None
+    constraint_for: Mapping[str, str] | None
     mass: float | str | None
     measurement: str | None
     patchset: PathLike | None
@@ -63,6 +65,7 @@ def read(*files: PathLike | Iterable[PathLike], **options: Unpack[ReadOptions]) 
     data, blind: other observed counts for what is kept, as for `Model.with_data`, or none.
     fix: {name: value} for free factors; None as the value holds any parameter or group where it is.
     prior: {name: (value, width)} or {name: (value, width, constraint)} for free factors.
+    interpolation_for, constraint_for: schemes for some systematics and samples, as for `Model.with_schemes`.
     mass: what $MASS stands for in a datacard.
     measurement: which of a workspace's measurements to use, if not the first.
     patchset, patch: the file and the name of a signal patch for a workspace.
@@ -163,6 +166,9 @@ class _Inputs:
             model = Model(channels)._warned([*free, *notes])
         except InputError as error:
             raise InputError(f"{abridged(map(str, self._paths))}: {error}") from None
+        chosen: Any = {name: options.get(name) for name in ("interpolation_for", "constraint_for")}
+        if any(own is not None for own in chosen.values()):
+            model = model.with_schemes(**chosen)
         if (select := options.get("select")) is not None:
             model = model.select(select)
         if options.get("blind") or options.get("data") is not None:

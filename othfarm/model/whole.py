@@ -1,6 +1,6 @@
 """The model: channels that are checked against each other."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from othfarm.errors import InputError, abridged
 from othfarm.model.changes import selected, with_counts
+from othfarm.model.choices import with_schemes
 from othfarm.model.parts import Channel, Factor, _parts, _repeated, _total
 from othfarm.model.values import check_count
 
@@ -61,6 +62,15 @@ class Model:
         `data` has one count for each bin of the model, or maps the names of some channels to their counts.
         """
         return self._with(with_counts(self.channels, data))
+
+    def with_schemes(
+        self, *, interpolation_for: Mapping[str, str] | None = None, constraint_for: Mapping[str, str] | None = None
+    ) -> "Model":
+        """The same model, with an interpolation for some systematics and a constraint for some samples.
+
+        A key is a name or a pattern such as "jes_*". A sample of one channel only is "CHANNEL/SAMPLE".
+        """
+        return self._with(with_schemes(self.channels, interpolation_for, constraint_for))
 
     def _with(self, channels: Iterable[Channel]) -> "Model":
         """A model of other channels, with the warnings that came from none of the present ones."""

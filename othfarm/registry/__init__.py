@@ -1,7 +1,8 @@
 """The pluggy hooks that supply interpolations, constraints and engines, and the look-up by name."""
 
 from othfarm.registry.hooks import Accumulate, Constraint, Engine, Interpolation, Terms, Transform, hookimpl
-from othfarm.registry.lookup import constraint, engine, interpolation, manager, plain_name
+from othfarm.registry.lookup import constraint, engine, find, interpolation
+from othfarm.registry.sources import manager
 
 __all__ = [
     "Accumulate",
@@ -12,8 +13,8 @@ __all__ = [
     "Transform",
     "constraint",
     "engine",
+    "find",
     "hookimpl",
     "interpolation",
     "manager",
-    "plain_name",
 ]

@@ -57,7 +57,7 @@ def examine(records: Mapping[str, Record], everything: bool, farm: Farm, bar: Pr
     differences: list[str] = []
     for name, record in records.items():
         request, found = Request.from_document(record.request), []
-        sampler = Sampler(record.model, request.schemes, request.seed)
+        sampler = Sampler(record.model, request.schemes.on(record.model), request.seed)
         farm.admit(sampler)
         for number, stage in enumerate(record.stages):
             toys += len(stage.toys)

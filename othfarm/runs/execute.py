@@ -19,7 +19,7 @@ from othfarm.store.records import Record
 
 def execute(kind: str, model: Model, parameters: Mapping[str, Any], options: Options) -> Any:
     check_names(options, Options.__annotations__)
-    request, farm = Request.of(kind, parameters, options), farm_for(options)
+    request, farm = Request.of(kind, parameters, options).on(model), farm_for(options)
     with Output(options.get("output")) as output:
         start = starting_point(output, model, request, options.get("seed") is not None, options.get("overwrite", False))
         return announced(carry_out(start, farm, output, options.get("progress", False)))

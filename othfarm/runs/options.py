@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 DEFAULTS = {"interpolation": "polyexpo", "constraint": "lognormal", "combination": "auto", "engine": "sfc64x64"}
 
+PluginFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
+
 _MOST_TOYS = 5 * 10**11
 
 
@@ -36,6 +38,7 @@ class Options(FarmOptions, total=False):
     constraint: str
     combination: str
     engine: str
+    plugin: PluginFiles
     eta_cut: float | None
     toys: int | float | None
     precision: float | None

@@ -1,15 +1,19 @@
 """Everything besides the model that fixes a result."""
 
+import functools
 import json
 import re
 import reprlib
 import secrets
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from othfarm.errors import InputError
+from othfarm.farm.progress import notice
 from othfarm.inference.effort import Effort
+from othfarm.model import Model
+from othfarm.registry.sources import broken
 from othfarm.runs import kinds
 from othfarm.runs.options import DEFAULTS, positive, whole
 from othfarm.toys.schemes import Schemes
@@ -45,7 +49,10 @@ class Request:
     @classmethod
     def of(cls, kind: str, parameters: Mapping[str, Any], options: Mapping[str, Any]) -> "Request":
         given: dict[str, Any] = {**DEFAULTS, **{name: value for name, value in options.items() if value is not None}}
-        schemes = Schemes.named(**{name: given[name] for name in DEFAULTS}, eta_cut=given.get("eta_cut"))
+        schemes = Schemes.named(
+            **{name: given[name] for name in DEFAULTS}, eta_cut=given.get("eta_cut"), plugin=given.get("plugin")
+        )
+        _mention_broken_plugins()
         parameters = json.loads(json.dumps(parameters, allow_nan=False))  # as a file gives them back
         shard = _shard(kind, parameters, given) if "shard" in given else None
         return cls(kind, parameters, schemes, effort_of(given), seed_of(given.get("seed")), shard)
@@ -53,11 +60,15 @@ class Request:
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> "Request":
         """Raises TypeError if the document asks for something that this version does not know."""
-        parts = {"schemes": Schemes(**document["schemes"]), "effort": Effort(**document["effort"])}
+        parts = {"schemes": Schemes.from_document(document["schemes"]), "effort": Effort(**document["effort"])}
         return cls(**{**document, **parts, "shard": document["shard"] and Shard(*document["shard"])})
 
     def to_document(self) -> dict[str, Any]:
-        return {**asdict(self), "shard": self.shard and list(self.shard)}
+        return {**asdict(self), "schemes": self.schemes.to_document(), "shard": self.shard and list(self.shard)}
+
+    def on(self, model: Model) -> "Request":
+        """Tied to the code of the plugins that it uses with this model."""
+        return replace(self, schemes=self.schemes.on(model))
 
     def differences(self, other: "Request") -> list[str]:
         """What keeps the two from being the same run, perhaps at another size."""
@@ -72,7 +83,16 @@ class Request:
     @property
     def _identity(self) -> dict[str, Any]:
         shard = self.shard and f"{self.shard} of {self.effort.toys:,} toys"
-        return {**self.parameters, **asdict(self.schemes), "kind": self.kind, "seed": self.seed, "shard": shard}
+        code = {f"the code of {own.kind} {own.name!r} at": f"source {own.sha256}" for own in self.schemes.plugins}
+        schemes = replace(self.schemes, plugins=()).to_document()
+        return {**self.parameters, **schemes, **code, "kind": self.kind, "seed": self.seed, "shard": shard}
+
+
+@functools.cache
+def _mention_broken_plugins() -> None:
+    """Once, and outside the result, which does not depend on them."""
+    for fault in broken():
+        notice(f"warning: {fault}")
 
 
 def seed_of(given: Any) -> int:

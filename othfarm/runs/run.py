@@ -1,13 +1,13 @@
 """One request on its way from stored counts to a result."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from othfarm._types import Ints
 from othfarm._version import __version__
-from othfarm.errors import InputError
+from othfarm.errors import InputError, RunError
 from othfarm.farm.dispatch import Farm
 from othfarm.farm.ledger import Changed, Ledger
 from othfarm.inference.study import PILOTS, Study
@@ -18,6 +18,8 @@ from othfarm.store.records import Record
 from othfarm.toys.job import Job
 from othfarm.toys.sampler import STREAM_VERSION, Sampler
 from othfarm.toys.stage import digest
+
+_SHARE_OF_PERIOD = 0.01
 
 
 class Run:
@@ -40,6 +42,8 @@ class Run:
     def perform(self, farm: Farm, changed: Changed = lambda *progress: None, closed: int | None = None) -> Record:
         """With `closed`, the stages of that many toys must be there already, or `Unplanned` is raised."""
         if self._final is None:
+            self.request = self.request.on(self.model)
+            self._start = replace(self._start, request=self.request.to_document())
             sampler = Sampler(self.model, self.request.schemes, self.request.seed)
             farm.admit(sampler)
 
@@ -58,6 +62,8 @@ class Run:
 
     def _count(self, farm: Farm, changed: Changed, job: Job, toys: int, pilot: bool) -> Ints:
         shard, self._counting = self.request.shard, True
+        if (use := _period_use(job.sampler, toys)) and use[0] > 1:
+            raise RunError(f"{use[1]}, so toys would repeat; choose another engine")
         wanted = range(toys) if pilot or shard is None else shard.of(toys)
         counts = self._ledger.count(farm, changed, job, toys, pilot, wanted)
         if len(wanted) < (enough := min(toys, PILOTS[0])):
@@ -72,8 +78,11 @@ class Run:
         request, fields = self.request, self._infer(study)
         stages = tuple(self._ledger.final(fields["toys"]))
         fields["warnings"] = (*self.model.warnings, *fields["warnings"])
+        if (use := _period_use(study.sampler, fields["toys"])) and use[0] > _SHARE_OF_PERIOD:
+            overlap = f"so chunks of toys overlap, and errors may be up to {(1 + use[0]) ** 0.5 - 1:.1%} too small"
+            fields["warnings"] += (f"{use[1]}, {overlap}; choose another engine",)
         fields["settings"] = {
-            **asdict(request.schemes),
+            **request.schemes.to_document(),
             "precision": request.effort.precision,
             **fields.get("settings", {}),
         }
@@ -91,13 +100,22 @@ class Run:
         return Record(self.model, self._start.request, tuple(self._ledger.used), complete=True)
 
 
+def _period_use(sampler: Sampler, toys: int) -> tuple[float, str] | None:
+    """The share of a short-period engine's cycle that these toys take, and that in words."""
+    if (period := sampler.engine.period) is None:
+        return None
+    words = toys * sampler.words_per_chunk // sampler.chunk_size
+    need = f"{toys:,} toys take {words:.2g} random words"
+    return words / period, f"{need}, {words / period:.1%} of the {period:.2g} after which {sampler.engine.name} repeats"
+
+
 class Unplanned(Exception):
     """The inference asks for other counts than those that are stored."""
 
 
 def obstacles(stored: Record, model: Model, request: Request) -> list[str]:
     """Why the stored counts are not those of this run."""
-    found = request.differences(Request.from_document(stored.request))
+    found = request.on(model).differences(Request.from_document(stored.request))
     if content_hash(stored.model) != content_hash(model):
         found.insert(0, "another model")
     if stored.stream_version != STREAM_VERSION:
@@ -117,5 +135,5 @@ def continued(stored: Record, model: Model, request: Request) -> Record:
         raise InputError(f"this run with more toys ({held:,})")
     elif effort.precision is not None and held > effort.start:
         effort = replace(effort, start=held)
-    document = replace(request, effort=effort).to_document()
+    document = replace(request.on(model), effort=effort).to_document()
     return Record(model, document, stored.stages, earlier=stored.result or stored.earlier)

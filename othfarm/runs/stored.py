@@ -8,10 +8,11 @@ from typing import Any, Unpack
 from othfarm.errors import InputError
 from othfarm.farm.dispatch import Farm
 from othfarm.farm.progress import Progress
+from othfarm.registry import lookup, pins
 from othfarm.runs.checks import Verification, examine
 from othfarm.runs.execute import announced, carry_out, starting_point
 from othfarm.runs.farms import farm_for
-from othfarm.runs.options import FarmOptions, check_names
+from othfarm.runs.options import FarmOptions, PluginFiles, check_names
 from othfarm.runs.output import Output, read_record
 from othfarm.runs.request import Request, effort_of
 from othfarm.runs.results import outcome
@@ -30,6 +31,7 @@ def resume(
     toys: int | float | None = None,
     precision: float | None = None,
     max_toys: int | float | None = None,
+    plugin: PluginFiles = None,
     **options: Unpack[FarmOptions],
 ) -> Any:
     """Finish the run, or the runs, in a file. With more `toys` or a finer `precision`, extend them."""
@@ -44,6 +46,7 @@ def resume(
         if not sizes and all(record.complete for record in _records(stored).values()):
             return _announced(outcome(stored))
         _require_stream(path, stored, "cannot add toys to it")
+        _require_plugins(path, [own for own in _records(stored).values() if sizes or not own.complete], plugin)
         if isinstance(stored, Record):
             return _announced(carry_out(_resized(path, stored, sizes), farm, output, progress))
         members = {name: Member(_resized(path, record, sizes)) for name, record in stored.records.items()}
@@ -51,9 +54,12 @@ def resume(
         return _announced(carry_out_set(start, farm, output, progress))
 
 
-def merge(paths: Iterable[Path], *, output: Path | None = None, overwrite: bool = False) -> Any:
+def merge(
+    paths: Iterable[Path], *, output: Path | None = None, overwrite: bool = False, plugin: PluginFiles = None
+) -> Any:
     """Join the files of all the shards of a run. The result, and the `output` file, are those of the whole run."""
     whole = joined([paths] if isinstance(paths, str | os.PathLike) else list(paths))
+    _require_plugins("the shards", [whole], plugin)
     request = Request.from_document(whole.request)
     with Output(output) as target, Farm() as farm:
         starting_point(target, whole.model, request, True, overwrite)
@@ -67,11 +73,14 @@ def merge(paths: Iterable[Path], *, output: Path | None = None, overwrite: bool 
         return _announced(target.finish(record))
 
 
-def verify(path: Path, *, all: bool = False, **options: Unpack[FarmOptions]) -> Verification:
+def verify(
+    path: Path, *, all: bool = False, plugin: PluginFiles = None, **options: Unpack[FarmOptions]
+) -> Verification:
     """Check a file's digest, and recompute a random sample of its toys, or `all`, from its model and seed."""
     check_names(options, FarmOptions.__annotations__)
     farm, stored = farm_for(options), read_record(path)
     _require_stream(path, stored, "cannot recompute its toys")
+    _require_plugins(path, _records(stored).values(), plugin)
     with farm, Progress(options.get("progress", False)) as bar:
         return examine(_records(stored), all, farm, bar)
 
@@ -92,6 +101,16 @@ def _require_stream(path: Path, stored: Record | SetRecord, consequence: str) ->
                 f"{record.stream_version} and this othfarm has {STREAM_VERSION}, so it {consequence}; "
                 f"use othfarm {record.versions['othfarm']}, which wrote it"
             )
+
+
+def _require_plugins(path: Path, records: Iterable[Record], files: PluginFiles) -> None:
+    """A run file names its plugins, but holds none of their code."""
+    known = lookup.catalogue(files)
+    try:
+        for own in {pin for record in records for pin in Request.from_document(record.request).schemes.plugins}:
+            pins.require(own, known)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _resized(path: Path, record: Record, sizes: dict[str, Any]) -> Record:

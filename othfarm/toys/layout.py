@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from othfarm import registry
 from othfarm._types import Floats, Ints
 from othfarm.model import Channel, Model, Sample, Systematic
 from othfarm.model.parts import MORPHS, UNTRUNCATED
@@ -161,7 +160,7 @@ def _draws(
         start = first_row + len(rows)
         rows.update((key, start + k) for k, key in enumerate(group))
         nominal, stat = np.array(list(group.values())).T.copy()
-        draws.append(Draws(registry.constraint(name), slice(start, start + len(group)), nominal, stat))
+        draws.append(Draws(schemes.find("constraint", name), slice(start, start + len(group)), nominal, stat))
     return tuple(draws), rows
 
 
@@ -236,7 +235,7 @@ def _terms(cells: list[_Cell], parameters: list[str], schemes: Schemes) -> tuple
         cell, parameter, up, down = np.ascontiguousarray(table[:, np.argsort(table[0], kind="stable")])
         if len(cell):
             found = Terms(cell.astype(np.int64), parameter.astype(np.int64), up, down, not choice.multiplicative)
-            terms.append((_interpolation(choice), found))
+            terms.append((_interpolation(schemes, choice), found))
     return tuple(terms)
 
 
@@ -251,16 +250,16 @@ def _changes(systematics: list[Systematic], bins: int) -> Floats:
 
 
 def _choice(schemes: Schemes, interpolation: str | None, combination: str | None, knee: float) -> _Choice:
-    found = registry.interpolation(interpolation or schemes.interpolation)
+    found = schemes.find("interpolation", interpolation or schemes.interpolation)
     combination = combination or schemes.combination
     multiplicative = (found.combination if combination == "auto" else combination) != "additive"
     return _Choice(multiplicative, found.name not in MORPHS, found.name, knee)
 
 
-def _interpolation(choice: _Choice) -> Interpolation:
-    found: Any = registry.interpolation(choice.name)
+def _interpolation(schemes: Schemes, choice: _Choice) -> Interpolation:
+    found: Any = schemes.find("interpolation", choice.name)
     if choice.knee == 1:
         return found
     return replace(
-        found, **{form: partial(getattr(found, form), knee=choice.knee) for form in ("function", "compiled")}
+        found, **{form: partial(getattr(found, form), _knee=choice.knee) for form in ("function", "compiled")}
     )

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from othfarm import registry
 from othfarm._types import Bits, Floats, Ints
 from othfarm.errors import RunError
 from othfarm.model import Model
@@ -16,6 +15,7 @@ from othfarm.numerics import single
 from othfarm.numerics.elementary import fma
 from othfarm.numerics.jit import TILE, kernel
 from othfarm.numerics.normal import quantile, tail, uniform
+from othfarm.registry import Accumulate, Constraint, Engine, Interpolation, Terms, Transform
 from othfarm.toys import uncompiled
 from othfarm.toys.layout import NO_ROW, Layout
 from othfarm.toys.schemes import Schemes
@@ -52,14 +52,13 @@ class Sampler:
         self.layout = layout = Layout.of(model, schemes)
         self.chunk_size = min(max(2 ** int(math.log2(_CHUNK_VALUES / layout.rows)), TILE), _LARGEST_CHUNK)
         self.words_per_chunk = (layout.rows + layout.bins) * self.chunk_size // 2
-        self._engine = registry.engine(schemes.engine)
+        self.engine: Engine = schemes.find("engine", schemes.engine)
         self._cut = 0.0 if schemes.eta_cut is None else math.erfc(schemes.eta_cut / math.sqrt(2)) / 2
         self._transforms = [
-            (rows, (constraint.compiled or partial(uncompiled.transform, constraint))(nominal, stat))
-            for constraint, rows, nominal, stat in layout.draws
+            (rows, transform_of(constraint, nominal, stat)) for constraint, rows, nominal, stat in layout.draws
         ]
         self._accumulators, self._outside = (
-            [(scheme.compiled or partial(uncompiled.accumulate, scheme))(terms) for scheme, terms in groups]
+            [accumulator_of(scheme, terms) for scheme, terms in groups]
             for groups in (layout.terms, layout.templates.terms if layout.templates else ())
         )
 
@@ -82,7 +81,7 @@ class Sampler:
             yield chunk, max(toys.start - index * size, 0), min(toys.stop - index * size, size)
 
     def fill_bits(self, purpose: int, index: int, out: Bits) -> None:
-        self._engine.function(np.random.SeedSequence(self.seed, spawn_key=(purpose, index)), out)
+        uncompiled.fill(self.engine, np.random.SeedSequence(self.seed, spawn_key=(purpose, index)), out)
 
     def fill_means(self, chunk: Chunk) -> None:
         """Turn the chunk's normal variates into η and draws, in place, and these into expected yields per bin."""
@@ -103,7 +102,24 @@ class Sampler:
         for accumulate in self._accumulators[morphs:]:
             accumulate(eta, chunk.scale)
         if _add_cells(chunk.rows, chunk.scale, chunk.means, *self.layout.cells):
-            raise RunError("a drawn yield is not finite; look for a variation that is far too large")
+            plugins = "".join(
+                f", or a fault in {p.kind} {p.name!r}" for p in self.schemes.plugins if p.kind != "engine"
+            )
+            raise RunError(f"a drawn yield is not finite; look for a variation that is far too large{plugins}")
+
+
+def transform_of(constraint: Constraint, nominal: Floats, stat: Floats) -> Transform:
+    if not constraint.compiled:
+        return uncompiled.transform(constraint, nominal, stat)
+    return partial(uncompiled.guarded, constraint, uncompiled.guarded(constraint, constraint.compiled, nominal, stat))
+
+
+def accumulator_of(scheme: Interpolation, terms: Terms) -> Accumulate:
+    if callable(scheme.compiled):
+        return partial(uncompiled.guarded, scheme, uncompiled.guarded(scheme, scheme.compiled, terms))
+    from othfarm.toys import compiled, tabulated
+
+    return (compiled.accumulator if scheme.compiled else tabulated.accumulator)(scheme, terms)
 
 
 @kernel
