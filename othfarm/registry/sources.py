@@ -176,7 +176,8 @@ def _from_source(path: str, source: str) -> list[Offer]:
 
 
 def _collected(load: Callable[[], Any]) -> list[Entry]:
-    loading.append(registered := [])
+    registered: list[Entry] = []
+    loading.append(registered)
     try:
         found = entries_of(load())
     finally:

@@ -61,9 +61,10 @@ class Schemes:
     def on(self, model: Model) -> "Schemes":
         """With the pins of just those plugins that these choices, or the model's own, name."""
         samples = [sample for channel in model.channels for sample in channel.samples]
+        drawn: list[Any] = [part for own in samples for part in (own, *own.factors)]
         used = {
             "interpolation": {self.interpolation, *(s.interpolation for own in samples for s in own.systematics)},
-            "constraint": {self.constraint, *(part.constraint for own in samples for part in (own, *own.factors))},
+            "constraint": {self.constraint, *(part.constraint for part in drawn)},
             "engine": {self.engine},
         }
         found, known = {}, lookup.catalogue()

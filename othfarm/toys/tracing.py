@@ -43,7 +43,7 @@ class Symbol(NDArrayOperatorsMixin):
         self.operation, self.operands = operation, operands
         self.mixed: bool = any(x.mixed if isinstance(x, Symbol) else np.ndim(x) > 0 for x in operands)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> "Symbol":  # type: ignore[override]
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> "Symbol":
         name = ufunc.__name__
         if method != "__call__" or options or name not in _FORMS.keys() | _DERIVED.keys():
             raise TypeError(f"{name} of a value that depends on eta is not supported")
