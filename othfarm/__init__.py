@@ -1,7 +1,7 @@
 """Hybrid frequentist-Bayesian CLs limits from a seeded, parallel toy farm.
 
-The names in `__all__` are the public interface; the modules behind them are private. Each loads on first use, so that
-the command line starts quickly.
+The public interface is the names in `__all__`, here and in `othfarm.plot` and `othfarm.plugins`. Every other module is
+private. Each name loads on first use, so that the command line starts quickly.
 """
 
 import importlib
@@ -21,6 +21,7 @@ _HOMES = {
     "model": ("Channel", "Factor", "Model", "Sample", "Systematic"),
     "projects.campaign": ("run",),
     "projects.ranking": ("rank",),
+    "projects.results": ("CampaignResult", "RankingResult", "ValidationResult"),
     "projects.validation": ("validate",),
     "report.export": ("export",),
     "runs.checks": ("Verification",),
@@ -51,6 +52,13 @@ if TYPE_CHECKING:
     from othfarm.model import Model as Model
     from othfarm.model import Sample as Sample
     from othfarm.model import Systematic as Systematic
+    from othfarm.projects.campaign import run as run
+    from othfarm.projects.ranking import rank as rank
+    from othfarm.projects.results import CampaignResult as CampaignResult
+    from othfarm.projects.results import RankingResult as RankingResult
+    from othfarm.projects.results import ValidationResult as ValidationResult
+    from othfarm.projects.validation import validate as validate
+    from othfarm.report.export import export as export
     from othfarm.runs.checks import Verification as Verification
     from othfarm.runs.output import load as load
     from othfarm.runs.results import PartialResult as PartialResult
@@ -68,6 +76,8 @@ __all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("plot", "plugins"):
+        return importlib.import_module(f"othfarm.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"othfarm.{module}"), name)

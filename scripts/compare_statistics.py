@@ -57,7 +57,7 @@ def limits(given: argparse.Namespace) -> None:
         )
         found = [othfarm.limit(model, only=["observed", 0], statistic=s, toys=TOYS, seed=1) for s in STATISTICS[::-1]]
         pairs = [[own.observed and own.observed.value, own.expected[0].value] for own in found]
-        cells = [profiled(whole, float(found[0].expected[0])), *pairs]
+        cells: list[Any] = [profiled(whole, float(found[0].expected[0])), *pairs]
         texts = (" / ".join("none" if value is None else f"{value:.3g}" for value in pair) for pair in cells)
         print(f"| {name} | {' | '.join(texts)} |", flush=True)
 

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import othfarm
+
 from helpers import EXAMPLE, ROOT, tolerates_warnings
 
 

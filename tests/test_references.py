@@ -5,8 +5,9 @@ import math
 
 import pytest
 
-from helpers import cases, tolerates_warnings
 from othfarm.cli import main
+
+from helpers import cases, tolerates_warnings
 
 
 @pytest.mark.parametrize("group", ["limits", "schemes", "tails"])

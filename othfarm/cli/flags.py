@@ -42,8 +42,6 @@ def effort(own: argparse.ArgumentParser) -> None:
 
 def json(own: argparse.ArgumentParser) -> None:
     own.add_argument("--json", action="store_true", help="print one JSON object")
-    if own.prog.split()[-1] in ("resume", "verify", "merge"):  # they draw toys, but take their method from a file
-        plugin(own)
 
 
 def level(own: argparse.ArgumentParser) -> None:

@@ -34,7 +34,7 @@ def report(compute: Callable[[], Any], json: bool, said: Sequence[str] = ()) -> 
         raise
     print_result(result, json, said)
     if result._failure:
-        raise othfarm.RunError(f"no result: {result._failure}")
+        raise othfarm.RunError(result._failure)
     return 0
 
 

@@ -12,17 +12,17 @@ from othfarm.cli.running import compile_notice, print_result, report
 def declare(command: Declare) -> None:
     command("show", _show, "the results in a run file, or how far it got", flags.json)("path", metavar="RUN.h5")
 
-    add = command("resume", _resume, "finish or extend the run in a file", farm.farm, flags.json)
+    add = command("resume", _resume, "finish or extend the run in a file", farm.farm, flags.plugin, flags.json)
     add("path", metavar="RUN.h5")
     add("--toys", type=flags.number, metavar="N", help="extend it to this many toys")
     add("--precision", type=float, metavar="REL", help="extend it until relative errors reach this")
     add("--max-toys", type=flags.number, metavar="N", help="the cap on that")
 
-    add = command("verify", _verify, "check a run file by recomputing its toys", farm.farm, flags.json)
+    add = command("verify", _verify, "check a run file by recomputing its toys", farm.farm, flags.plugin, flags.json)
     add("path", metavar="RUN.h5")
     add("--all", action="store_true", help="recompute every toy (default: a random sample)")
 
-    add = command("merge", _merge, "join the shards of a run", farm.output, flags.json)
+    add = command("merge", _merge, "join the shards of a run", farm.output, flags.plugin, flags.json)
     add("paths", nargs="+", metavar="SHARD.h5")
 
 

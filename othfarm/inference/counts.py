@@ -47,7 +47,7 @@ def largest_excluded(table: Table, alpha: float) -> Estimate:
 
     value, others = largest(0.0), np.array([largest(z) for z in Z_COUNTS])
     if math.isnan(value) or np.isnan(others).any():
-        return Estimate.missing("any excluded count lies too far in the background's tail for these toys")
+        return Estimate(None, None, "any excluded count lies too far in the background's tail for these toys")
     if value < 0:
-        return Estimate.missing("no count excludes this signal strength")
+        return Estimate(None, None, "no count excludes this signal strength")
     return Estimate(float(value), math.sqrt(np.mean((others - value) ** 2)))

@@ -39,11 +39,6 @@ class DistributionsResult(Result):
     def __post_init__(self) -> None:
         vars(self)["histograms"] = _Histograms(self.histograms)
 
-    def __repr__(self) -> str:
-        import othfarm.report.distributions  # noqa: F401  (registers the summary)
-
-        return super().__repr__()
-
 
 def distributions(study: Study, effort: Effort, mu: float, groups: Sequence[str], per_bin: bool) -> dict[str, Any]:
     if (events := mu * float(study.layout.signal.sum())) > _MOST_EVENTS:

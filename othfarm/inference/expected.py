@@ -15,7 +15,7 @@ from othfarm.inference.effort import Effort
 from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.limits import Limits, limit_estimate
 from othfarm.inference.readings import Spread
-from othfarm.inference.results import Estimate, Result
+from othfarm.inference.results import Estimate, Result, missing_headline
 from othfarm.inference.scan import scanned
 from othfarm.inference.search import spanning
 from othfarm.inference.study import Study
@@ -71,7 +71,7 @@ class ExpectedResult(Result):
 
     @property
     def _failure(self) -> str | None:
-        return self.expected[0].reason
+        return missing_headline({0: self.expected[0]})
 
 
 def expected(study: Study, effort: Effort, cl: float) -> dict[str, Any]:

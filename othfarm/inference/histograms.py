@@ -121,9 +121,9 @@ def distribution(family: Family, binning: Binning, counted: Counted) -> Distribu
 def _mean(family: Family, binning: Binning, counted: Counted) -> Estimate:
     toys = int(counted.counts.sum())
     if counted.sums is None:
-        return Estimate.missing("the tail is too long for toys to give a mean; use the median")
+        return Estimate(None, None, "the tail is too long for toys to give a mean; use the median")
     if toys < ENOUGH:
-        return Estimate.missing("use more toys")
+        return Estimate(None, None, "use more toys")
     linear, square = counted.sums
     variance = (toys * square - linear**2) / (toys * (toys - 1))
     rounding = 1 / 12 if square else 0.0
@@ -138,7 +138,7 @@ def _quantile(family: Family, binning: Binning, counted: Counted, p: float) -> E
     ranks = np.clip(toys * p + math.sqrt(toys * p * (1 - p)) * np.append(0.0, _PULLS), 0.5, toys)
     bins = np.searchsorted(below, ranks)
     if toys * min(p, 1 - p) < ENOUGH or bins[0] in (0, len(edges)):
-        return Estimate.missing("too few toys lie beyond it; use more toys")
+        return Estimate(None, None, "too few toys lie beyond it; use more toys")
     bins = np.clip(bins, 1, len(edges) - 1)
     inside = np.clip(1 - (below[bins] - ranks) / np.maximum(counts[bins], 1), 0, 1)
     inside[single_outcomes(edges, binning.tolerance)[bins]] = 0.5

@@ -86,13 +86,15 @@ def limit_estimate(found: Crossing, alpha: float, toys: int) -> Estimate:
         return Estimate(None, None, found.refusal, found.effective_toys)
     if found.support < ENOUGH:
         need = f"about {toys * 2 * ENOUGH / found.support:.1g}" if found.support >= alpha * ENOUGH else "many more"
-        return Estimate.missing(f"too few toys fall in the tail that sets this limit; use {need} toys")
+        return Estimate(None, None, f"too few toys fall in the tail that sets this limit; use {need} toys")
     if not found.bracketed:
         if found.place == -math.inf or found.scenarios.max() < math.inf:
-            return Estimate.missing(f"CLs is not clearly above {alpha:.3g} at any signal strength tried")
-        return Estimate.missing(
+            return Estimate(None, None, f"CLs is not clearly above {alpha:.3g} at any signal strength tried")
+        return Estimate(
+            None,
+            None,
             f"CLs is not clearly below {alpha:.3g} however large the signal strength; "
-            "the signal's uncertainties let it vanish in too many toys"
+            "the signal's uncertainties let it vanish in too many toys",
         )
     value = math.exp(found.place)
     return Estimate(value, value * found.error, None, found.effective_toys)

@@ -21,10 +21,6 @@ class Estimate:
     reason: str | None = None
     effective_toys: int | None = None
 
-    @classmethod
-    def missing(cls, reason: str) -> "Estimate":
-        return cls(None, None, reason)
-
     @property
     def relative_error(self) -> float:
         return math.inf if self.value is None or self.error is None else self.error / (abs(self.value) or 1.0)
@@ -96,7 +92,7 @@ class Banded(Result):
 
     @property
     def _failure(self) -> str | None:
-        return self._estimates[headline(tuple(self._estimates))].reason
+        return missing_headline(self._estimates)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -122,6 +118,11 @@ class CLsResult(Banded):
     clb: Estimate | None
     cl: float
     largest_excluded_count: Estimate | None
+
+
+def missing_headline(estimates: Mapping[Target, Estimate]) -> str | None:
+    reason = estimates[headline(tuple(estimates))].reason
+    return reason and f"no result: {reason}"
 
 
 def banded(estimates: Mapping[Target, Estimate]) -> dict[str, Any]:

@@ -84,8 +84,8 @@ def _estimate(found: Crossing, alpha: float, toys: int, mus: Sequence[float]) ->
     if found.bracketed or found.support < ENOUGH:
         return limit_estimate(found, alpha, toys)
     if found.place == math.inf or found.scenarios.max() == math.inf:
-        return Estimate.missing(f"it is near or above the end of the grid, {mus[-1]:.6g}")
-    return Estimate.missing(f"it is near or below the start of the grid, {mus[0]:.6g}")
+        return Estimate(None, None, f"it is near or above the end of the grid, {mus[-1]:.6g}")
+    return Estimate(None, None, f"it is near or below the start of the grid, {mus[0]:.6g}")
 
 
 KIND = Kind(with_statistic(scan), ScanResult, shardable=lambda parameters: parameters["mus"] is not None)

@@ -40,7 +40,7 @@ class SignificanceResult(Banded):
     @property
     def _failure(self) -> str | None:
         found = self._estimates[headline(tuple(self._estimates))]
-        return None if isinstance(found, PValue) and found.z is not None else found.reason
+        return None if isinstance(found, PValue) and found.z is not None else super()._failure
 
 
 def significance(study: Study, effort: Effort, mu: float, only: list[Target]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def measured(run: Any, check: Mapping[str, Any]) -> tuple[Estimate, float | None
     if estimate.value is None:
         return estimate, None
     if not (error := math.hypot(estimate.error, check["reference_error"])):
-        return Estimate.missing("the toys do not scatter at all"), None
+        return Estimate(None, None, "the toys do not scatter at all"), None
     return estimate, (estimate.value - check["reference"]) / error
 
 
@@ -49,7 +49,7 @@ def _shape(found: Distribution, successes: float, probability: float) -> tuple[E
             cuts.append(cut)
             last = exact[cut]
     if not cuts:
-        return Estimate.missing("the counts are nowhere near their distribution"), None
+        return Estimate(None, None, "the counts are nowhere near their distribution"), None
     expected = toys * np.diff([0, *exact[cuts], 1])
     reduced = float(((np.diff([0, *below[cuts], toys]) - expected) ** 2 / expected).sum() / len(cuts))
     variance = 2 / (9 * len(cuts))

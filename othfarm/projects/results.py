@@ -276,7 +276,7 @@ class ValidationResult(_Summarised):
 
 
 def _absent(runs: ResultSet, name: str) -> Estimate:
-    return Estimate.missing(runs.errors.get(name, "unfinished; continue with `othfarm resume`"))
+    return Estimate(None, None, runs.errors.get(name, "unfinished; continue with `othfarm resume`"))
 
 
 def _plain(estimate: Estimate) -> dict[str, Any]:

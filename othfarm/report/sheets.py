@@ -140,7 +140,7 @@ def _of_points(result: ResultSet) -> Iterator[Sheet]:
     runs, keys = [result.get(name) for name in names], [Column("point", names)]
     found, about = [estimates(run) for run in runs], _shared(result.values())
     given = [target for target in targets(blind=False) if any(target in own for own in found)] or [0]
-    absent = [None if name in result else Estimate.missing(result.errors.get(name, "unfinished")) for name in names]
+    absent = [None if name in result else Estimate(None, None, result.errors.get(name, "unfinished")) for name in names]
     table = {t: [own.get(t, other) for own, other in zip(found, absent, strict=True)] for t in given}
     varied = [key for key in ("cl", "mu") if key not in about and any(hasattr(run, key) for run in runs)]
     extras = [_plain(key, [getattr(run, key, None) for run in runs]) for key in (*varied, "toys")]

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from functools import singledispatch
 
 from othfarm.inference.bands import label
+from othfarm.inference.distributions import DistributionsResult
 from othfarm.inference.expected import ExpectedResult
+from othfarm.inference.histograms import Distribution
 from othfarm.inference.results import Banded, CLsResult, Estimate, LimitResult, Result
 from othfarm.inference.scan import ScanResult
 from othfarm.inference.significance import PValue, SignificanceResult
@@ -71,6 +73,21 @@ def _expected(result: ExpectedResult) -> list[str]:
     if result.by_count:
         lines += ["Limit against the observed count", *aligned((own.count, own.limit) for own in result.by_count)]
     return [*lines, "Quantiles", *aligned((label(z), limit) for z, limit in result.expected.items())]
+
+
+@_body.register
+def _distributions(result: DistributionsResult) -> list[str]:
+    found = result.histograms.values()
+    head = ("name", "observed", "mean", "-1 sigma", "median", "+1 sigma", "toys outside")
+    reasons = {e.reason: None for d in found for e in (d.mean, *(d.quantiles[z] for z in (-1, 0, 1))) if e.reason}
+    notes = [f"  none: {reason}" for reason in reasons]
+    return [f"Distributions at mu = {result.mu:.10g}", *aligned([head, *map(_distribution_row, found)]), *notes]
+
+
+def _distribution_row(d: Distribution) -> tuple[object, ...]:
+    estimates = d.mean, *(d.quantiles[z] for z in (-1, 0, 1))
+    texts = ("none" if e.value is None else str(e) if e.error else f"{e.value:.10g} +- 0" for e in estimates)
+    return d.name, "" if d.observed is None else f"{d.observed:.10g}", *texts, d.underflow + d.overflow
 
 
 def _level(cl: float) -> str:

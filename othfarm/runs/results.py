@@ -105,6 +105,11 @@ class ResultSet(Mapping[str, Result]):
         failed = [*self.errors, *(name for name, result in self.items() if result._failure)]
         return f"{abridged(failed)} failed" if failed else None
 
+    def _repr_html_(self) -> str:
+        from othfarm.report.html import as_html
+
+        return as_html(self)
+
     def __repr__(self) -> str:
         parts = [f"[{name}]\n{result}" for name, result in (*self.items(), *self.unfinished.items())]
         parts += [f"[{name}]\nfailed: {error}" for name, error in self.errors.items()]

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import othfarm
+
 from helpers import EXAMPLE, as_json, command, tolerates_warnings
 
 RUN = ("--toys", "2e4", "--seed", "0")

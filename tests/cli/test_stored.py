@@ -5,13 +5,13 @@ import resource
 import signal
 
 import pytest
-from same_run import RUN, TOYS, expected, rewrite, run
 
 import othfarm
 from othfarm.cli import main
 from othfarm.store.layout import read
 
 from helpers import as_json, until
+from same_run import RUN, TOYS, expected, rewrite, run
 
 
 @pytest.fixture

@@ -7,13 +7,13 @@ import sys
 
 import psutil
 import pytest
-from same_run import RUN, TOYS, finishes, run
 
 import othfarm
 from othfarm.farm.batch import read_config
 
 from clusters import HOST
 from helpers import ROOT, until
+from same_run import RUN, TOYS, finishes, run
 
 SUBMIT = """
 import pathlib, re, subprocess, sys

@@ -7,13 +7,13 @@ import sys
 
 import psutil
 import pytest
-from same_run import RUN, TOYS, expected, finishes, run
 
 import othfarm
 from othfarm.farm import cluster, remote, watch
 
 from clusters import HOST, Site
 from helpers import until
+from same_run import RUN, TOYS, expected, finishes, run
 
 
 def test_workers_are_killed_leave_and_join():

@@ -9,13 +9,13 @@ import dask.config
 import distributed
 import numpy as np
 import pytest
-from same_run import RUN, expected, finishes, run
 
 import othfarm
 from othfarm.farm import cluster
 
 from clusters import Site, certificates
 from helpers import EXAMPLE, command, until
+from same_run import RUN, expected, finishes, run
 
 
 @pytest.mark.parametrize("workers", [1, 2, 5])

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 import othfarm
-from exact import DENSITY, Exact, expo
-from helpers import TARGETS, assert_honest, counting, pick, pull, tolerates_warnings
 from othfarm import Channel, Model, OthfarmWarning, Sample, Systematic
 from othfarm.inference.covariance import Covariance
 from othfarm.toys.sampler import Sampler
 from othfarm.toys.schemes import Schemes
+
+from exact import DENSITY, Exact, expo
+from helpers import TARGETS, assert_honest, counting, pick, pull, tolerates_warnings
 
 pytestmark = tolerates_warnings
 
@@ -42,7 +43,10 @@ def test_without_uncertainties_it_is_the_papers():
 
 
 def test_limits_and_their_errors():
-    found, truth = [othfarm.limit(MODEL, only="observed", toys=1e4, seed=seed, **RUN) for seed in range(100)], exact(200)
+    found, truth = (
+        [othfarm.limit(MODEL, only="observed", toys=1e4, seed=seed, **RUN) for seed in range(100)],
+        exact(200),
+    )
     limit = truth.limit(span=(0.5, 9))
     assert_honest([pull(one.observed, limit) for one in found])
 

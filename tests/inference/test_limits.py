@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 import othfarm
+from othfarm import Channel, InputError, Model, OthfarmWarning, Sample, Systematic
+
 from exact import Exact, expo
 from helpers import EXAMPLE, TARGETS, assert_honest, counting, pick, pull, tolerates_warnings
-from othfarm import Channel, InputError, Model, OthfarmWarning, Sample, Systematic
 
 pytestmark = tolerates_warnings
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import othfarm
+
 from exact import Exact, expo
 from helpers import EXAMPLE, TARGETS, assert_honest, counting, pick, pull, tolerates_warnings
 

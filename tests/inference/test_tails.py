@@ -7,11 +7,12 @@ import pytest
 from scipy import stats
 
 import othfarm
-from exact import DENSITY, ETA, Exact, expo
-from helpers import TARGETS, assert_honest, counting, pick, pull, tolerates_warnings
 from othfarm import Channel, Model, Sample, Systematic
 from othfarm.inference import tails
 from othfarm.inference.causes import Causes
+
+from exact import DENSITY, ETA, Exact, expo
+from helpers import TARGETS, assert_honest, counting, pick, pull, tolerates_warnings
 
 pytestmark = tolerates_warnings
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import pytest
-from same_run import rewrite
 
 import othfarm
 from othfarm.farm.dispatch import Farm
@@ -14,6 +13,7 @@ from othfarm.toys.job import plan_key
 from othfarm.toys.stage import checksum, digest
 
 from helpers import EXAMPLE, counting, tolerates_warnings
+from same_run import rewrite
 
 pytestmark = tolerates_warnings
 

@@ -6,7 +6,6 @@ import h5py
 import hist
 import numpy as np
 import pytest
-from same_run import rewrite, run
 from uhi.io import hdf5 as uhi_hdf5
 
 import othfarm
@@ -18,6 +17,7 @@ from othfarm.store.target import claimed
 from othfarm.toys.stage import Block, checksum
 
 from helpers import EXAMPLE
+from same_run import rewrite, run
 
 
 @pytest.fixture

@@ -1,0 +1,68 @@
+"""Programs written against a release must keep working. So a line of public_api.txt may be added, but never changed.
+
+After adding to the interface on purpose, run this file as a script to list it anew.
+"""
+
+import argparse
+import dataclasses
+import inspect
+from pathlib import Path
+
+import othfarm
+from othfarm.cli.parser import parser
+from othfarm.registry import hooks
+from othfarm.runs.options import DEFAULTS, Options
+
+PINNED = Path(__file__).with_name("public_api.txt")
+
+
+def arguments(name, function):
+    yield name
+    for place, own in enumerate(inspect.signature(function).parameters.values()):
+        where = f"place {place}" if own.kind == own.POSITIONAL_OR_KEYWORD else own.kind.description
+        plain = isinstance(own.default, str | int | float | tuple | None)
+        yield f"{name}({own.name}{f'={own.default!r}' if plain else ''}) {where}"
+
+
+def members(name, found):
+    if not inspect.isclass(found):
+        yield from arguments(name, found) if inspect.isfunction(found) else [name]
+        return
+    is_result = hasattr(found, "to_dict")  # users read these, and do not build them
+    yield from [name] if is_result or issubclass(found, Exception) else arguments(name, found)
+    fields = [field.name for field in dataclasses.fields(found)] if dataclasses.is_dataclass(found) else []
+    ours = [attribute for base in found.__mro__ if base.__module__.startswith("othfarm") for attribute in vars(base)]
+    for attribute in {*fields, *ours}:
+        if not attribute.startswith("_"):
+            value = getattr(found, attribute, None)
+            yield from arguments(f"{name}.{attribute}", value) if inspect.isfunction(value) else [f"{name}.{attribute}"]
+
+
+def flags(name, own):
+    yield name
+    for action in own._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for word, command in action.choices.items():
+                yield from flags(f"{name} {word}", command)
+    if words := sorted(flag for action in own._actions for flag in action.option_strings):
+        yield from (f"{name} {flag}" for flag in words if flag not in ("-h", "--help"))
+
+
+def interface():
+    found = set(flags("$ othfarm", parser()))
+    for module in othfarm, othfarm.plot, othfarm.plugins:
+        for name in module.__all__:
+            found.update(members(f"{module.__name__}.{name}", getattr(module, name)))
+    found.update(
+        f"option {name}" + (f"={DEFAULTS[name]}" if name in DEFAULTS else "") for name in Options.__annotations__
+    )
+    found.update(f"hook {name}" for name in vars(hooks) if name.startswith("othfarm_"))
+    return sorted(found)
+
+
+def test_the_interface_is_the_pinned_one():
+    assert interface() == PINNED.read_text().splitlines()
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(interface()) + "\n")
