@@ -45,7 +45,8 @@ def _grid(text: str) -> list[float]:
         first, last, points = text.split(":")
         if not 2 <= (size := int(points)) <= 10**4:
             raise ValueError
-        return [float(f"{float(first) + (float(last) - float(first)) * n / (size - 1):.12g}") for n in range(size)]
+        mus = [float(f"{float(first) + (float(last) - float(first)) * n / (size - 1):.12g}") for n in range(size)]
+        return [mu for mu in mus if mu]  # CLs is 1 at 0
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"{text!r} is neither a list such as 0.5,1,2 nor a range such as 0.5:2:16"

@@ -1,5 +1,7 @@
 """Parse, run, and turn every way of ending into a message and an exit code."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -22,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, _terminate)
     if arguments is None:
         logging.disable()  # Dask logs tracebacks for faults that we recover from, or report ourselves
+        gc.set_threshold(50_000)  # the libraries' many objects are not garbage, and searching them takes a while
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OthfarmWarning)  # results carry them

@@ -1,6 +1,7 @@
 """Call a verb for a command, and print what comes of it."""
 
 import json as _json
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,9 @@ def verb(name: str) -> Callable[..., int]:
     """The command that reads a model and calls `othfarm.<name>` on it."""
 
     def run(json: bool = False, **given: Any) -> int:
+        for file in (*given["files"], *given.get("more_files", ())):
+            if "output" in given and os.path.realpath(file) == os.path.realpath(given["output"]):
+                raise othfarm.InputError(f"{file} is an input; give -o another name")
         model = inputs.model(given)
         warn(model.warnings)
         return report(lambda: getattr(othfarm, name)(model, **given), json, model.warnings)

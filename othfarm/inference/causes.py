@@ -58,7 +58,7 @@ def find_causes(terrain: Terrain) -> Causes:
     starts, complete = _starts(terrain, float(terrain.cost(origin)[0]))
     pool, costs = _descend(terrain, np.concatenate([origin, starts], axis=1))
     depth = float(costs.min())
-    kept = costs < depth + _NEGLIGIBLE
+    kept = costs <= depth + _NEGLIGIBLE
     found, covered = _cover(terrain, pool[:, kept], costs[kept], [])
     if 1 < len(found) <= _FEWEST_STARTS:  # the passes between valleys
         between = np.array([(a.centre + b.centre) / 2 for n, a in enumerate(found) for b in found[:n]]).T
@@ -68,7 +68,7 @@ def find_causes(terrain: Terrain) -> Causes:
     if not (complete and covered):
         doubt = f"the tail has more than {_MOST} separate causes"
     elif any((abs(c.centre) >= terrain.bound).any() and c.cost < depth + _NEGLIGIBLE / 2 for c in found):
-        doubt = f"the tail needs a nuisance more than {FARTHEST_DRAW:g} sigma from its nominal value"
+        doubt = f"the tail's probability is below about 1e-30, and needs a draw more than {FARTHEST_DRAW:g} sigma out"
     return Causes(tuple(found), depth, doubt)
 
 
@@ -128,7 +128,7 @@ def _descend(terrain: Terrain, z: Floats) -> tuple[Floats, Floats]:
 def _cover(terrain: Terrain, pool: Floats, costs: Floats, found: list[Cause]) -> tuple[list[Cause], bool]:
     """Add the cheapest point that the causes so far visit too seldom, until there is none."""
     depth = min([float(costs.min()), *(cause.cost for cause in found)])
-    wanted = np.where(costs < depth + _NEGLIGIBLE, exp_each(depth - costs), 0.0)
+    wanted = np.where(costs <= depth + _NEGLIGIBLE, exp_each(depth - costs), 0.0)
     visited, counted = np.zeros(len(costs)), 0
     while True:
         for cause in found[counted:]:

@@ -25,15 +25,16 @@ _ALL_QUANTILES = np.concatenate([[0.0, 0.0, 0.0], Z_QUANTILE, _STRETCH * Z_QUANT
 class Crossing:
     """All places and errors are in ln μ. A place is -inf or inf if the crossing lies beyond the readings.
 
-    `scenarios` holds the place in each scenario, and `reach` the same with the errors stretched. Of the error,
-    `counting` is the part from the counts behind CLs, `statistical` adds the quantile's, and `interpolation` is the
-    rest. `support` is the number of toys expected in the signal-plus-background tail; the last two fields are
-    those of the weaker reading beside the crossing.
+    `scenarios` holds the place in each scenario, and `reach` the same with the errors stretched. `step` is the
+    widest gap between scenarios, which discrete outcomes leave. Of the error, `counting` is the part from the counts
+    behind CLs, `statistical` adds the quantile's, and `interpolation` is the rest. `support` is the number of toys
+    expected in the signal-plus-background tail; the last two fields are those of the weaker reading beside the place.
     """
 
     place: float
     scenarios: Floats
     reach: Floats
+    step: float
     counting: float
     statistical: float
     interpolation: float
@@ -62,13 +63,14 @@ def crossing(mus: Sequence[float], curve: Sequence[Reading], alpha: float) -> Cr
     weakest = min(curve[above], curve[max(above - 1, 0)], key=lambda reading: (not reading.refusal, reading.support))
     trust = alpha * weakest.support, weakest.effective_toys, weakest.refusal
     if not math.isfinite(place):
-        return Crossing(place, straight[3 : n + 3], straight[n + 3 :], math.inf, math.inf, math.inf, *trust)
+        return Crossing(place, straight[3 : n + 3], straight[n + 3 :], 0.0, math.inf, math.inf, math.inf, *trust)
     jumpy = _with_jumps(x, y[3:], straight[3:], np.array([reading.rough for reading in curve]))
     inside = np.isfinite(straight[3 : n + 3])
     return Crossing(
         place,
         jumpy[:n],
         jumpy[n:],
+        float(np.diff(np.sort(straight[3 : n + 3][inside])).max(initial=0.0)),
         _rms(straight[1:3], place),
         _rms(straight[3 : n + 3], place),
         _rms(jumpy[:n][inside], straight[3 : n + 3][inside]) if inside.any() else math.inf,

@@ -17,7 +17,6 @@ from othfarm.inference.limits import Limits, limit_estimate
 from othfarm.inference.readings import Spread
 from othfarm.inference.results import Estimate, Result, missing_headline
 from othfarm.inference.scan import scanned
-from othfarm.inference.search import spanning
 from othfarm.inference.study import Study
 from othfarm.toys.counts import event_counts, weighted_sums
 from othfarm.toys.tally import Table
@@ -76,8 +75,7 @@ class ExpectedResult(Result):
 
 def expected(study: Study, effort: Effort, cl: float) -> dict[str, Any]:
     wanted, alpha = tuple(BANDS), 1 - cl
-    low, high = Limits(study, wanted, alpha).rough_range()
-    mus = spanning(low * _MARGINS[0], high * _MARGINS[1], _POINTS)
+    mus = Limits(study, wanted, alpha).grid(_MARGINS, _POINTS)
     points, found, fields = scanned(study, effort, mus, wanted, alpha)
     tables = [point.table for point in points]
     return {

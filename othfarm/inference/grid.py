@@ -42,6 +42,7 @@ class Grid:
             if ratio := weighted.get(table.point.mu):
                 found["observed"], estimates["observed"] = ratio.reading(self._alpha), ratio.estimate()
                 clsb, clb = ratio.clsb.estimate(), ratio.clb.estimate()
+                clb = min(clb, _share(observed_tail(table)[0], toys), key=lambda own: own.value is None)
             elif "observed" in found:
                 clb, clsb = (_share(count, toys) for count in observed_tail(table))
             points.append(GridPoint(table, found, estimates, clsb, clb))

@@ -13,6 +13,7 @@ STATISTICS = ("nominal", "covariance")
 Infer = Callable[..., dict[str, Any]]
 
 _CLEAR_GAIN = 1.15
+_LARGEST_EXACT = 1e10
 
 
 class Kind(NamedTuple):
@@ -37,6 +38,8 @@ def with_statistic(infer: Infer) -> Infer:
         mu = fields.get("mu") or next((own.value for own in limits if own and own.value), None)
         if statistic == "nominal" and mu and study.layout.bins > 1 and (more := gain(study.sampler, mu)) > _CLEAR_GAIN:
             fields["warnings"].append(f"--statistic covariance would be about {more:.2g} times as sensitive here")
+        if study.layout.background.max() > _LARGEST_EXACT:
+            fields["warnings"].append(f"above {_LARGEST_EXACT:g} events a bin, rounding can add to the errors given")
         return {**fields, "settings": {"statistic": statistic}}
 
     return chosen

@@ -16,14 +16,14 @@ from othfarm.inference.grid import observed_tail
 from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.readings import ENOUGH, Reading, readings
 from othfarm.inference.results import Estimate, LimitResult, banded
-from othfarm.inference.search import Search, round_mu
+from othfarm.inference.search import Search, round_mu, spanning
 from othfarm.inference.study import PILOTS, Study, floor_warnings
 from othfarm.inference.tails import Tails
 from othfarm.toys.tally import Table
 
 _FOCUSED = 20_000  # from this many toys on, a small trial first finds the bins that matter
 _DEEP = 1e-3  # where CLs+b at the observed limit is smaller, toys are weighted
-_UNSETTLED = 4.0  # an error this many times its smooth part comes from a choice between outcomes
+_UNSETTLED = 4.0  # a step this many times the error from counting is worth a warning
 
 
 class Limits:
@@ -32,15 +32,15 @@ class Limits:
     def __init__(self, study: Study, wanted: tuple[Target, ...], alpha: float, hint: float | None = None) -> None:
         self._study, self._alpha, self._tails = study, alpha, Tails(study)
         self.tables: dict[float, Table] = {}
-        guesses = _guesses(study, wanted, alpha) if hint is None else [hint]
+        guesses = _guesses(study, wanted, alpha)
         self._plain, self._searches = wanted, []
         if "observed" in wanted:
             pilot = study.tables(sorted({round_mu(min(guesses)), round_mu(max(guesses))}), PILOTS[0], pilot=True)
             if alpha * min(observed_tail(table)[0] for table in pilot) < _DEEP * PILOTS[0]:
                 self._plain = tuple(target for target in wanted if target != "observed")
-                self._searches.append(Search(self._weighted, ("observed",), alpha, guesses))
+                self._searches.append(Search(self._weighted, ("observed",), alpha, guesses, hint))
         if self._plain:
-            self._searches.append(Search(self._counted, self._plain, alpha, guesses))
+            self._searches.append(Search(self._counted, self._plain, alpha, guesses, hint))
 
     def run(self, toys: int) -> dict[Target, Crossing]:
         return {target: found for search in self._searches for target, found in search.run(toys).items()}
@@ -48,9 +48,11 @@ class Limits:
     def forecast(self) -> float:
         return max(search.forecast() for search in self._searches)
 
-    def rough_range(self) -> tuple[float, float]:
+    def grid(self, margins: tuple[float, float], most: int) -> list[float]:
+        """Values of μ from a factor below the lowest limit to a factor above the highest, finer at the observed one."""
         places = [place for search in self._searches for place in search.rough()]
-        return min(places), max(places)
+        even = spanning(min(places) * margins[0], max(places) * margins[1], most)
+        return sorted({*even, *(mu for search in self._searches for mu in search.near("observed"))})
 
     def _counted(self, mus: list[float], toys: int, pilot: bool) -> list[Mapping[Target, Reading]]:
         points = self._study.points(mus, toys)
@@ -112,15 +114,12 @@ def _worst_error(crossings: Mapping[Target, Crossing]) -> float:
 def unsettled_warnings(crossings: Mapping[Target, Crossing]) -> list[str]:
     warnings = []
     for target, found in crossings.items():
-        if found.bracketed and found.support >= ENOUGH:
-            places = np.sort(found.scenarios)
-            gap = float(np.diff(places).max())
-            if gap > max(_UNSETTLED * found.counting, 0.25 * (places[-1] - places[0]), 0.002):
-                low, high = np.exp(places[[0, -1]])
-                warnings.append(
-                    f"the {label(target)} limit lies at a step between discrete outcomes, so other seeds may give "
-                    f"values from {low:.4g} to {high:.4g}; more toys can settle it"
-                )
+        if found.bracketed and found.support >= ENOUGH and found.step > max(_UNSETTLED * found.counting, 0.002):
+            low, high = np.exp([found.scenarios.min(), found.scenarios.max()])
+            warnings.append(
+                f"the {label(target)} limit lies at a step between discrete outcomes, so other seeds may give "
+                f"values from {low:.4g} to {high:.4g}; more toys can settle it"
+            )
     return warnings
 
 

@@ -13,10 +13,10 @@ from othfarm.inference.kind import Kind, with_statistic
 from othfarm.inference.limits import Limits, limit_estimate, unsettled_warnings
 from othfarm.inference.readings import ENOUGH
 from othfarm.inference.results import Banded, Estimate, banded
-from othfarm.inference.search import spanning
 from othfarm.inference.study import Study, floor_warnings
 
 _POINTS = 32
+_COARSEST = 0.1  # a larger relative error from interpolation is itself unreliable
 _MARGINS = (0.4, 1.2)  # of the automatic grid, as factors on the lowest and the highest limit
 
 
@@ -48,8 +48,7 @@ class ScanResult(Banded):
 def scan(study: Study, effort: Effort, mus: list[float] | None, cl: float) -> dict[str, Any]:
     wanted, alpha = targets(study.blind), 1 - cl
     if mus is None:
-        low, high = Limits(study, wanted, alpha).rough_range()
-        mus = spanning(low * _MARGINS[0], high * _MARGINS[1], _POINTS)
+        mus = Limits(study, wanted, alpha).grid(_MARGINS, _POINTS)
     points, found, fields = scanned(study, effort, mus, wanted, alpha)
     listed = [ScanPoint(p.table.point.mu, **banded(p.cls), clsb=p.clsb, clb=p.clb) for p in points]
     return {**banded(found), **fields, "cl": cl, "points": tuple(listed)}
@@ -75,12 +74,15 @@ def scanned(
     found = {target: _estimate(own, alpha, toys, mus) for target, own in crossings.items()}
     coarse = [t for t, c in crossings.items() if found[t].value and c.interpolation > max(2 * c.statistical, 0.02)]
     if coarse:
-        warnings.append(f"the grid is too coarse for an accurate {label(coarse[0])} limit; its error includes that")
-    warnings += unsettled_warnings({t: c for t, c in crossings.items() if t not in coarse})
+        names = ", ".join(map(label, coarse))
+        warnings.append(f"the grid is too coarse for accurate limits ({names}); their errors include that")
+    warnings += unsettled_warnings({t: c for t, c in crossings.items() if found[t].value and t not in coarse})
     return points, found, {"toys": toys, "warnings": warnings + floor_warnings([point.table for point in points])}
 
 
 def _estimate(found: Crossing, alpha: float, toys: int, mus: Sequence[float]) -> Estimate:
+    if found.bracketed and found.interpolation > _COARSEST:
+        return Estimate(None, None, f"the grid is too coarse near mu = {math.exp(found.place):.1g}")
     if found.bracketed or found.support < ENOUGH:
         return limit_estimate(found, alpha, toys)
     if found.place == math.inf or found.scenarios.max() == math.inf:

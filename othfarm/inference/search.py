@@ -6,7 +6,7 @@ estimates does not reach the plan.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,12 +34,16 @@ class Found:
 
 
 class Search:
-    def __init__(self, measure: Measure, wanted: tuple[Target, ...], alpha: float, guesses: Iterable[float]) -> None:
+    def __init__(
+        self, measure: Measure, wanted: tuple[Target, ...], alpha: float, guesses: list[float], hint: float | None
+    ) -> None:
+        """The search starts around the hint if there is one, but a bad hint does not narrow its reach."""
         self._measure, self._wanted, self._alpha = measure, wanted, alpha
-        rungs = _rung(np.log(list(guesses)))
+        rungs = _rung(np.log(guesses if hint is None else [hint]))
         margin = 1.0 if len(wanted) > 1 else 0.0
         low, high = math.floor(2 * rungs.min()) / 2 - margin, math.ceil(2 * rungs.max()) / 2 + max(margin, 0.5)
-        self._floor, self._ceiling = low - _OCTAVES, high + _OCTAVES
+        self._floor = math.floor(min(low, math.log2(min(guesses)))) - _OCTAVES
+        self._ceiling: float = math.ceil(max(high, math.log2(max(guesses)))) + _OCTAVES
         self._survey = {*np.arange(low, high + 0.25, 0.5).tolist(), self._ceiling}
         self._pilots: dict[int, Found] = {}
 
@@ -55,6 +59,13 @@ class Search:
         crossings = self._pilot(PILOTS[1]).crossings.values()
         places = [math.exp(c.place) for c in crossings if c.support >= _USABLE and math.isfinite(c.place)]
         return places or [_mu(rung) for rung in self._survey - {self._ceiling}]
+
+    def near(self, target: Target) -> list[float]:
+        """Values of μ close around where a small pilot puts this limit."""
+        found = self._pilot(PILOTS[1]).crossings.get(target)
+        if found is None or found.support < _USABLE or not found.bracketed:
+            return []
+        return [_mu(rung) for rung in _around(_rung(found.reach), found.counting, most=4)]
 
     def _pilot(self, size: int) -> Found:
         if size not in self._pilots:

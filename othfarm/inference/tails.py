@@ -56,6 +56,8 @@ class Probability:
             return "no toy reaches the tail, even weighted; the model may rule this outcome out altogether"
         if self.plain:
             return None if self.sums.toys >= 10 else "too few toys fall in the tail; use more toys"
+        if self.sums.largest == math.inf and self.effective >= _FEWEST_EFFECTIVE:
+            return "the weights are out of range; the tail is too deep to estimate"
         if self.effective < _FEWEST_EFFECTIVE or self.sums.largest > _HEAVIEST * self.sums.total:
             return f"the weighted toys are too uneven (effective sample size {self.effective:.0f}); use more toys"
         return None

@@ -20,6 +20,7 @@ FARTHEST_DRAW = 13.0
 _EVERY_BIN = -1
 _STEP = 2.0**-10
 _BLOCK = 2**18
+_HOPELESS = 1e100
 
 
 class Terrain:
@@ -83,7 +84,7 @@ class Terrain:
 
     def _exponent(self, means: Floats) -> Floats:
         tilted = self._tilt(means)
-        return np.maximum(tilted.theta * self._aim - tilted.rise, 0.0)
+        return np.clip(np.nan_to_num(tilted.theta * self._aim - tilted.rise, nan=_HOPELESS), 0.0, _HOPELESS)
 
     def _means(self, z: Floats) -> Floats:
         size = min(-(-z.shape[1] // TILE) * TILE, self._sampler.chunk_size)

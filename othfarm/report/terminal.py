@@ -50,7 +50,7 @@ def _cls(result: CLsResult) -> list[str]:
 def _significances(result: SignificanceResult) -> list[str]:
     rows: list[Sequence[object]] = [("", "significance Z", "p-value")]
     for target, p in result._estimates.items():
-        z = Estimate(p.z, p.z_error) if isinstance(p, PValue) and p.z is not None else ""
+        z = Estimate(p.z, p.z_error) if isinstance(p, PValue) and p.z is not None else "none"
         rows.append((label(target), z, _noted(p)))
     return [f"Background-only hypothesis, tested with the statistic for mu = {result.mu:.10g}", *aligned(rows)]
 

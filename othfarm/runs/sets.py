@@ -66,6 +66,11 @@ def execute_set(
             except OthfarmError as error:
                 members[name] = Member(None, str(error))
                 continue
+            if name in current and not obstacles(current[name], order.model, request):
+                try:
+                    continued(current[name], order.model, request)
+                except InputError as error:
+                    raise output.refusal(f"{name}, {error}") from None
             held = [own[name] for own in (current, before) if name in own and own[name].stages]
             starts = {old: _reused(old, order.model, request) for old in held}
             start, others = next(filter(None, starts.values()), None), [old for old in held if not starts[old]]
@@ -76,6 +81,8 @@ def execute_set(
             members[name] = Member(start or Record(order.model, request.to_document()))
         if changed:
             notice(f"changed since the file was written, and counted afresh: {abridged(changed)}")
+        if aside := [name for name in current if name in spare and spare[name] is current[name]]:
+            notice(f"the file keeps the earlier counts of {abridged(aside)}; run it as before to get them back")
         whole = SetRecord(kind, description, seed, members, spare)
         result: ResultSet = announced(carry_out_set(whole, farm, output, options.get("progress", False)))
         return result

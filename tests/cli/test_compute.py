@@ -54,3 +54,9 @@ def test_help_loads_nothing_heavy():
     code = "import sys; from othfarm.cli.parser import parser; parser(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "numba", "dask", "h5py", "scipy"} & set(loaded)
+
+
+def test_an_input_is_never_the_output(tmp_path):
+    (card := tmp_path / "sr.dat").write_text(text := "+sig s 1\n+bg b 2\n+data 1\n")
+    assert "is an input" in command("limit", card, "-o", card, "--overwrite", code=2).stderr
+    assert card.read_text() == text

@@ -37,10 +37,15 @@ def test_no_hint_is_needed_at_any_scale(signal):
         assert abs(pull(pick(found, target), Exact(1, 4, 5).limit(target, span=(1, 30)) / signal)) < 4
 
 
-@pytest.mark.parametrize("hint", [1e-5, 7.0, 1e6])
+@pytest.mark.parametrize("hint", [1e-12, 7.0, 1e12])
 def test_a_hint_does_not_change_the_answer(hint):
     found = othfarm.limit(counting(1, 4, 5), hint=hint, quick=True, seed=2)
     assert abs(pull(found.observed, Exact(1, 4, 5).limit(span=(1, 30)))) < 4
+
+
+def test_yields_beyond_the_exact_range_are_flagged():
+    with pytest.warns(OthfarmWarning, match="rounding"):
+        othfarm.limit(counting(3, 1e14, 1e14, on_background=(1e-7, -1e-7)), cl=0.9999, toys=2e4, seed=1)
 
 
 def test_zero_background():

@@ -32,12 +32,20 @@ def test_an_automatic_scan_holds_all_six_limits():
 
 
 def test_a_coarse_grid_widens_the_error():
-    found = othfarm.scan(MODEL, [1, 3, 9], **RUN).observed
+    found = othfarm.scan(MODEL, [1.25, 2.5, 5], **RUN).observed
     assert abs(pull(found, TRUTH.limit(span=(0.5, 20)))) < 4
-    assert found.error > 3 * othfarm.limit(MODEL, only="observed", **RUN).observed.error
+    assert found.error > 2 * othfarm.limit(MODEL, only="observed", **RUN).observed.error
 
 
-@pytest.mark.parametrize(("mus", "where"), [([0.1, 0.2], "above the end"), ([20], "below the start")])
+def test_an_automatic_grid_finds_the_limit_after_a_large_excess():
+    found = othfarm.scan(counting(5, 2, 1000), **RUN).observed
+    assert abs(pull(found, (stats.gamma.ppf(0.95, 1001) - 2) / 5)) < 4
+    assert found.relative_error < 0.002
+
+
+@pytest.mark.parametrize(
+    ("mus", "where"), [([0.01, 100], "too coarse"), ([0.1, 0.2], "above the end"), ([20], "below the start")]
+)
 def test_limits_are_not_extrapolated(mus, where):
     found = othfarm.scan(MODEL, mus, **RUN)
     assert found.observed.value is None

@@ -124,3 +124,10 @@ def test_many_runs_share_a_cluster(shared):
     found = execute_set("campaign", None, orders, {**OPTIONS, "scheduler": shared.address})
     assert found == execute_set("campaign", None, orders, OPTIONS)
     assert len(found) == 20
+
+
+def test_fewer_toys_do_not_replace_more(path):
+    first = execute_set("campaign", None, {"a": point(3.0)}, {**OPTIONS, "output": path})
+    with pytest.raises(othfarm.InputError, match="more toys"):
+        execute_set("campaign", None, {"a": point(3.0)}, {**OPTIONS, "toys": 5000, "output": path})
+    assert othfarm.load(path) == first
