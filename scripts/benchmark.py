@@ -141,10 +141,10 @@ def scaling(setup: Setup) -> Rows:
     yield "Change", "Ratio of times"
     low, high = (per_toy(generated(10, scale=scale), 3e5) for scale in (1.0, 1e5))
     yield "Yields of 2e5 to 4e6 a bin against 2 to 40", f"{high / low:.2f}"
-    few, many = (per_toy(generated(bins), 5e4, 1) for bins in (60, 600))
+    few, many = (per_toy(generated(bins), 5e4) for bins in (60, 600))
     yield "600 bins against 60", f"{many / few:.1f}"
     model = othfarm.read(setup.large)
-    nominal, covariance = (per_toy(model, 2e5, 1, statistic=name) for name in ("nominal", "covariance"))
+    nominal, covariance = (per_toy(model, 2e5, 2, statistic=name) for name in ("nominal", "covariance"))
     yield "The covariance statistic against the nominal one, large model", f"{covariance / nominal:.2f}"
 
 
