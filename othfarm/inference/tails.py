@@ -56,8 +56,8 @@ class Probability:
             return "no toy reaches the tail, even weighted; the model may rule this outcome out altogether"
         if self.plain:
             return None if self.sums.toys >= 10 else "too few toys fall in the tail; use more toys"
-        if self.sums.largest == math.inf and self.effective >= _FEWEST_EFFECTIVE:
-            return "the weights are out of range; the tail is too deep to estimate"
+        if self.sums.largest == math.inf:
+            return "the weighted toys are too uneven to add up"
         if self.effective < _FEWEST_EFFECTIVE or self.sums.largest > _HEAVIEST * self.sums.total:
             return f"the weighted toys are too uneven (effective sample size {self.effective:.0f}); use more toys"
         return None
@@ -71,7 +71,8 @@ def _refusal(parts: Sequence[Probability]) -> str | None:
 
 
 def estimate(log: float, relative_error: float, parts: Sequence[Probability]) -> Estimate:
-    effective = None if all(part.plain for part in parts) else round(min(part.effective for part in parts))
+    unknown = all(part.plain for part in parts) or any(part.sums.largest == math.inf for part in parts)
+    effective = None if unknown else round(min(part.effective for part in parts))
     reason = _refusal(parts)
     if reason is None and log < math.log(SMALLEST):
         reason = f"it is below {SMALLEST:g}"

@@ -10,6 +10,7 @@ import othfarm
 from othfarm import Channel, Model, Sample, Systematic
 from othfarm.inference import tails
 from othfarm.inference.causes import Causes
+from othfarm.toys.tails import Mixture
 
 from exact import DENSITY, ETA, Exact, expo
 from helpers import TARGETS, assert_honest, counting, pick, pull, tolerates_warnings
@@ -113,10 +114,17 @@ def test_expected_significances_in_two_bins():
 
 
 def test_a_mixture_that_misses_the_tail_is_refused(monkeypatch):
-    monkeypatch.setattr(tails, "find_causes", lambda terrain: Causes((), 25.0))
+    monkeypatch.setattr(tails, "mixture", lambda rows, causes: Mixture.plain(rows))
     found = observed(counting(100, 400, 820, on_background=(0.1, -0.1)))
     assert found.value is found.z is None
     assert f"effective sample size {found.effective_toys}" in found.reason
+
+
+def test_weights_that_overflow_are_refused(monkeypatch):
+    monkeypatch.setattr(tails, "find_causes", lambda terrain: Causes((), 25.0))
+    found = observed(counting(100, 400, 820, on_background=(0.1, -0.1)))
+    assert found.value is found.z is found.effective_toys is None
+    assert "too uneven" in found.reason
 
 
 def test_an_impossible_count_is_refused():

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -89,6 +90,19 @@ def test_a_file_and_a_function_reach_remote_workers(shared):
         plugins.unregister("live")
     with pytest.raises(othfarm.InputError, match="unknown interpolation"):
         registry.interpolation("my-mclimit")
+
+
+def test_a_file_reaches_a_worker_that_joins_late(site):
+    site.scheduler()
+    first = site.worker()
+    words = ["cls", *EXAMPLE, "--plugin", FILE, "--interpolation", "my-mclimit", "--toys", 300_000, "--seed", 1]
+    with site.holding(300_000) as held:
+        client = site.othfarm(*words, "--scheduler", site.address, "--json")
+        assert held() == first.pid
+        first.kill()
+    site.worker()
+    site.ended(client)
+    assert json.loads(site.printed(client))["digest"] == as_json(*words)["digest"]
 
 
 def test_a_run_needs_its_own_code(tmp_path):
