@@ -11,6 +11,7 @@ import numpy as np
 from othfarm._types import Floats
 from othfarm.builtin import interpolation_kernels as kernels
 from othfarm.builtin.interpolations import _compiled_polyexpo, _polynomial, polyexpo
+from othfarm.numerics.arrays import log1p_each
 from othfarm.registry import Accumulate, Constraint, Interpolation, Terms, Transform
 
 
@@ -53,7 +54,7 @@ def untruncated(z: Floats, nominal: Floats, stat: Floats) -> Floats:
 
 def _positive_log(change: Floats) -> Floats:
     """A factor of 0 or less counts as the smallest that 1 + change can express."""
-    return kernels.logarithms(np.maximum(change, 2.0**-53 - 1))
+    return log1p_each(np.maximum(change, 2.0**-53 - 1))
 
 
 def _stretched(accumulate: Accumulate, knee: float, eta: Floats, scale: Floats) -> None:

@@ -12,25 +12,12 @@ import numpy as np
 
 from othfarm._types import Floats, Ints
 from othfarm.numerics import single
-from othfarm.numerics.elementary import exp, fma, from_bits, like, log1p, to_bits
+from othfarm.numerics.elementary import exp, fma, from_bits, like, to_bits
 from othfarm.numerics.jit import TILE, inlined, kernel
 from othfarm.numerics.normal import tail
 from othfarm.registry import Accumulate, Terms
 
 Pair = tuple[float, float]
-
-
-def logarithms(changes: Floats) -> Floats:
-    """ln(1 + change). NumPy's own differs in the last bit from one processor to another, and so would the toys."""
-    result = np.array(changes, dtype=np.float64, order="C")
-    _log1p_in_place(result.reshape(-1))
-    return result
-
-
-@kernel
-def _log1p_in_place(values: Floats) -> None:
-    for i in range(len(values)):
-        values[i] = log1p(values[i])
 
 
 @inlined

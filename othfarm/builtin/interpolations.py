@@ -4,6 +4,7 @@ import numpy as np
 
 from othfarm._types import Floats
 from othfarm.builtin import interpolation_kernels as kernels
+from othfarm.numerics.arrays import log1p_each
 from othfarm.registry import Accumulate, Interpolation, Terms
 
 
@@ -33,7 +34,7 @@ def mclimit(eta: Floats, up: Floats, down: Floats) -> Floats:
 
 def _log_factor(change: Floats) -> Floats:
     """ln(1 + change), or 0 where that does not exist."""
-    return kernels.logarithms(np.where(change > -1, change, 0.0))
+    return log1p_each(np.where(change > -1, change, 0.0))
 
 
 def _targets(change: Floats) -> Floats:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from othfarm._types import Floats, Ints
-from othfarm.inference.portable import exp_each
 from othfarm.inference.terrain import FARTHEST_DRAW, Terrain
+from othfarm.numerics.arrays import exp_each
 from othfarm.toys.tails import SLOTS, Mixture
 
 _AXIS = np.array([0.75, 1.5, 2.25, 3, 4, 5, 6, 7, 8.5, 10, 11.5, 13, 17, 24])

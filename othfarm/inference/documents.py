@@ -17,7 +17,7 @@ def to_document(result: Result) -> dict[str, Any]:
     """The result's own fields come first. The model is left out."""
     common = [field.name for field in dataclasses.fields(Result)]
     own = [field.name for field in dataclasses.fields(result) if field.name not in common]
-    return {"kind": result.kind, **{name: _plain(getattr(result, name)) for name in own + common if name != "model"}}
+    return {"kind": result.kind, **{name: plain(getattr(result, name)) for name in own + common if name != "model"}}
 
 
 def from_document(kind: type[Result], document: Mapping[str, Any], model: Model) -> Result:
@@ -25,14 +25,14 @@ def from_document(kind: type[Result], document: Mapping[str, Any], model: Model)
     return result
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {name: _plain(part) for name, part in fields.items() if part is not None or name not in _OPTIONAL}
+        return {name: plain(part) for name, part in fields.items() if part is not None or name not in _OPTIONAL}
     if isinstance(value, Mapping):
-        return {band_key(key) if isinstance(key, int) else key: _plain(part) for key, part in value.items()}
+        return {band_key(key) if isinstance(key, int) else key: plain(part) for key, part in value.items()}
     if isinstance(value, tuple | list):
-        return [_plain(part) for part in value]
+        return [plain(part) for part in value]
     return value
 
 

@@ -59,11 +59,15 @@ def _estimate(reading: Reading) -> Estimate:
     if reading.support < ENOUGH:
         return Estimate(None, None, "too few background-only toys fall in the tail; use more toys")
     if reading.support * reading.central < ENOUGH:
-        return Estimate(None, None, f"it is below about {min(2 * ENOUGH / reading.support, 1):.1g}; use more toys")
+        return _too_small(reading.support)
     return Estimate(reading.central, reading.scatter())
 
 
 def _share(count: int, toys: int) -> Estimate:
     if count < ENOUGH:
-        return Estimate(None, None, f"it is below about {min(2 * ENOUGH / toys, 1):.1g}; use more toys")
+        return _too_small(toys)
     return Estimate(count / toys, math.sqrt(max(count * (1 - count / toys), 1.0)) / toys)
+
+
+def _too_small(toys: float) -> Estimate:
+    return Estimate(None, None, f"it is below about {min(2 * ENOUGH / toys, 1):.1g}; use more toys")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from othfarm._types import Floats
-from othfarm.inference.portable import log1p_each
+from othfarm.numerics.arrays import log1p_each
 from othfarm.toys.layout import Layout
 
 _FLOOR = 1e-9  # stands in for a background that is 0 in every toy

@@ -11,6 +11,7 @@ from typing import Any
 
 from othfarm.errors import abridged
 from othfarm.inference.bands import Target, band_key
+from othfarm.inference.documents import plain
 from othfarm.inference.results import Estimate, LimitResult, Result
 from othfarm.projects.exclusion import ExcludedRange, excluded_ranges
 from othfarm.projects.replicas import averaged, relative_gain, replica_name, step
@@ -185,8 +186,8 @@ class RankingResult(_Summarised):
         return {
             "kind": self.kind,
             "cl": self.cl,
-            "nominal": _plain(self.nominal),
-            "entries": [{**vars(e), "limit": _plain(e.limit), "cost": _plain(e.cost)} for e in self.entries],
+            "nominal": plain(self.nominal),
+            "entries": plain(self.entries),
             "errors": dict(self.errors),
             "seed": self.seed,
             "toys": self.toys,
@@ -277,11 +278,3 @@ class ValidationResult(_Summarised):
 
 def _absent(runs: ResultSet, name: str) -> Estimate:
     return Estimate(None, None, runs.errors.get(name, "unfinished; continue with `othfarm resume`"))
-
-
-def _plain(estimate: Estimate) -> dict[str, Any]:
-    return {
-        "value": estimate.value,
-        "error": estimate.error,
-        **({"reason": estimate.reason} if estimate.reason else {}),
-    }

@@ -66,13 +66,14 @@ def execute_set(
             except OthfarmError as error:
                 members[name] = Member(None, str(error))
                 continue
-            if name in current and not obstacles(current[name], order.model, request):
-                try:
-                    continued(current[name], order.model, request)
-                except InputError as error:
-                    raise output.refusal(f"{name}, {error}") from None
             held = [own[name] for own in (current, before) if name in own and own[name].stages]
-            starts = {old: _reused(old, order.model, request) for old in held}
+            starts: dict[Record, Record | None] = dict.fromkeys(held)
+            for old in held:
+                try:
+                    starts[old] = None if obstacles(old, order.model, request) else continued(old, order.model, request)
+                except InputError as error:
+                    if old is current.get(name):  # a spare copy with more toys is in nobody's way
+                        raise output.refusal(f"{name}, {error}") from None
             start, others = next(filter(None, starts.values()), None), [old for old in held if not starts[old]]
             spare.pop(name, None)
             if others:  # a slip in the settings must not cost the counts
@@ -166,13 +167,6 @@ def _request(order: Order, shared: Mapping[str, Any]) -> Request:
     replaced = EFFORT if own.keys() & EFFORT else set()
     options = {**{name: value for name, value in shared.items() if name not in replaced}, **own}
     return Request.of(order.kind, order.parameters, options).on(order.model)
-
-
-def _reused(old: Record, model: Model, request: Request) -> Record | None:
-    try:
-        return None if obstacles(old, model, request) else continued(old, model, request)
-    except InputError:
-        return None
 
 
 def _own_seed(seed: int, name: str) -> int:

@@ -1,4 +1,4 @@
-"""Functions of arrays that give the same bits on every processor, which NumPy's do not promise. Plans rest on them."""
+"""Functions of arrays that give the same bits on every processor, which NumPy's do not promise."""
 
 import numpy as np
 
