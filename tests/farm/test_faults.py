@@ -84,7 +84,7 @@ def test_no_workers_then_unfit_ones(site, monkeypatch):
         process = site.othfarm(*RUN, "--scheduler", site.address)
         os.kill(held(), signal.SIGKILL)
         late = site.worker("task.STREAM_VERSION = -1")
-        assert "has stream version -1" in site.ended(process, 1)
+    assert "has stream version -1" in site.ended(process, 1)
     with pytest.raises(othfarm.RunError, match="has stream version -1"):
         run(scheduler=site.address, toys=100)  # too few to be sent anywhere, so this is the check at the start
 
